@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import roiqif
 from roiqif import _linalg as linalg
@@ -226,6 +226,11 @@ def test_corrections_across_rois():
     untested, *corrected = multiplicity.correct([HypothesisTest("a"), *tests])
     assert np.isnan(untested.p_fwer)
     assert_allclose([(t.p_fwer, t.p_fdr) for t in corrected], np.c_[expected, sm.stats.fdrcorrection(p)[1]])
+
+
+@given(st.lists(st.sampled_from([0.0002, 0.03, 1.0]) | st.floats(0, 1), min_size=1, max_size=60))
+def test_false_discovery_rates_equal_scipys_with_ties_too(p):
+    assert_allclose(multiplicity.step_up(p), stats.false_discovery_control(p), rtol=1e-14)
 
 
 @settings(max_examples=15)

@@ -1,10 +1,9 @@
-"""Corrections across ROIs, from draws that all of them share. Fits do without its slow import."""
+"""Corrections across ROIs, from draws that all of them share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from roiqif._linalg import Array
 from roiqif.inference.draws import p_value
@@ -53,10 +52,17 @@ def correct(tests: Sequence[HypothesisTest]) -> list[HypothesisTest]:
     """One hypothesis's tests in every ROI, with `p_fwer` and `p_fdr`. ROIs without a test do not count."""
     corrected, tested = list(tests), {i: test.draws.score for i, test in enumerate(tests) if test.draws}
     if tested:
-        p_fdr = false_discovery_control([tests[i].p for i in tested]).tolist()
+        p_fdr = step_up([tests[i].p for i in tested]).tolist()
         for i, fwer, fdr in zip(tested, step_down(list(tested.values())).tolist(), p_fdr, strict=True):
             corrected[i] = replace(tests[i], p_fwer=fwer, p_fdr=fdr)
     return corrected
+
+
+def step_up(p: Sequence[float]) -> Array:
+    """Benjamini and Hochberg's adjusted p. scipy.stats has it, but its import adds a twentieth to a small study."""
+    falling, adjusted = np.argsort(p)[::-1], np.empty(len(p))
+    adjusted[falling] = np.minimum.accumulate(np.take(p, falling) * (len(p) / np.arange(len(p), 0, -1)))
+    return adjusted
 
 
 def step_down(scores: Sequence[Array]) -> Array:

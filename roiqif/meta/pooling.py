@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from math import isfinite, nan
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from roiqif._problems import listing
+from roiqif.inference.multiplicity import step_up
 from roiqif.inference.random_effects import Pooled, pool
 from roiqif.meta.sites import Quantity, Site, SiteEstimate
 from roiqif.results.cautions import Flag, sentences
@@ -48,7 +48,7 @@ def pool_sites(sites: list[Site]) -> list[PooledQuantity]:
         if isfinite(result.pooled.p):
             families[result.key._replace(roi="")].append(i)
     for members in families.values():
-        for i, p in zip(members, false_discovery_control([results[i].pooled.p for i in members]), strict=True):
+        for i, p in zip(members, step_up([results[i].pooled.p for i in members]), strict=True):
             results[i] = replace(results[i], p_fdr=float(p))
     return results
 
