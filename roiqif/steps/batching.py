@@ -18,9 +18,9 @@ def earlier_batches(work: Path, code: str) -> dict[Path, MapBatch]:
     """By their settings file. Those that other code wrote count for nothing."""
     found: dict[Path, MapBatch] = {}
     with suppress(OSError):
-        for path in (
-            work.glob("measures/*/batches/*/settings.npz") if (work / "analysis-code.txt").read_text() == code else ()
-        ):
+        if (work / "analysis-code.txt").read_text() != code:
+            return {}
+        for path in work.glob("measures/*/batches/*/settings.npz"):
             with suppress(BadZipFile, ValueError, KeyError, TypeError):
                 found[path] = load(path, MapBatch)
     return found

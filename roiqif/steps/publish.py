@@ -54,9 +54,9 @@ def _outdated(root: Path, files: dict[str, Entry], entries: dict[str, Entry]) ->
     part = part_of(*next(iter(entries.items()))) if entries else "figures"  # of a study without models
     parts = {part}
     if part == "provenance":  # it is published whenever the configuration changes, so it clears away lost models
-        models = json.loads((root / WORK / "study/provenance/provenance.json").read_text("utf-8"))["configuration"]
+        config = json.loads((root / WORK / "study/provenance/provenance.json").read_text("utf-8"))["configuration"]
         parts |= {own for name, entry in files.items() if (own := part_of(name, entry)).startswith("models/")}
-        parts -= {f"models/{model}" for model in models["models"]}
+        parts -= {f"models/{model}" for model in config["models"]}
     gone = [name for name, entry in files.items() if part_of(name, entry) in parts and name not in entries]
     renewed = [name for name, entry in entries.items() if name not in files or files[name].sha256 != entry.sha256]
     if not (part.startswith(("models/", "provenance")) and gone + renewed):

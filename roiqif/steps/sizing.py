@@ -13,7 +13,7 @@ _BASE_MB, _BASE_MINUTES, _TIME_MARGIN = 400, 5, 10
 
 
 def _fit_seconds(model: Model, sizes: Array) -> Array:
-    """A rough time for each ROI, from its multiplications."""
+    """A rough time for each ROI. The factors are seconds an operation; `make bench` compares requests with use."""
     n, draws = len(model.design.scans), model.spec.options.permutations
     columns = [len(covariate.side.columns) for covariate in model.design.hypotheses()]
     smaller = np.minimum(sizes, n).astype(float)

@@ -88,19 +88,19 @@ def _survey(config: Config, sources: list[Path], need_models: bool, opener: Open
     checksums |= {str(path): checksum(path) for path in dict.fromkeys(files)}
     recipe, statements, digests = (atlas.recipe, atlas.statements, atlas.digests) if atlas else (None, [], {})
     sizes = atlas.sizes if atlas else found.regions.sizes  # type: ignore[union-attr]
-    warnings = findings.warnings, about_models.warnings
     return Survey(
-        config,
-        found.scans,
-        recipe,
-        found.regions,
-        sizes,
-        found.sources,
-        statements,
-        models,
-        *warnings,
-        checksums,
-        digests,
+        config=config,
+        scans=found.scans,
+        recipe=recipe,
+        regions=found.regions,
+        sizes=sizes,
+        sources=found.sources,
+        statements=statements,
+        models=models,
+        data_warnings=findings.warnings,
+        model_warnings=about_models.warnings,
+        checksums=checksums,
+        roi_digests=digests,
     )
 
 
