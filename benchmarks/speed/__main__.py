@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed JHU-ICBM-labels-1mm.nii.gz [--parts small biobank release large library]
 
-The 2 mm atlas must lie beside it. The maps take 11 GB in benchmarks/scratch.
+The 2 mm atlas must lie beside it. The maps and studies take 19 GB in benchmarks/scratch.
 """
 
 import argparse
