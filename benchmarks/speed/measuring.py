@@ -57,14 +57,15 @@ def _stolen_seconds() -> float:
 
 def measure(command: list[str], folder: Path, code: Path | None = None) -> Usage:
     """`code` is a checkout to use in place of this one."""
-    start, environment = time.perf_counter(), os.environ | ({"PYTHONPATH": str(code)} if code else {})
-    command, stolen = [sys.executable, "-S", "-c", _LAUNCHER, *command], _stolen_seconds()
+    environment = os.environ | ({"PYTHONPATH": str(code)} if code else {})
+    command = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    start, stolen_before = time.perf_counter(), _stolen_seconds()
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
     kilobytes, cpu = map(float, done.stdout.split())
     seconds = time.perf_counter() - start
-    return Usage(seconds, cpu, kilobytes / 1024, 100 * (_stolen_seconds() - stolen) / seconds, done.stderr)
+    return Usage(seconds, cpu, kilobytes / 1024, 100 * (_stolen_seconds() - stolen_before) / seconds, done.stderr)
 
 
 def snakemake(study: Path, *targets: str, code: Path | None = None) -> Usage:

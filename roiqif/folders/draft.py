@@ -17,7 +17,7 @@ class Draft:
     options: dict[str, Sequence[object]] = field(default_factory=dict)  # by key, such as atlas.image
     hints: dict[str, str] = field(default_factory=dict)  # for a key that has no option
     files: dict[str, str] = field(default_factory=dict)  # to write into the study
-    other_measures: list[str] = field(default_factory=list)
+    all_measures: list[str] = field(default_factory=list)  # empty unless there are several
     remarks: list[str] = field(default_factory=list)
 
     def offer(self, key: str, options: Sequence[object], hint: str = "") -> None:
@@ -46,8 +46,8 @@ class Draft:
             section, indent = parent, "  " * bool(parent)
             lines += [f"{indent}{'# ' * (len(options) > 1)}{name}: {_typed(own)}" for own in options]
             lines += [] if options else [f"{indent}# {name}:   # {self.hints[key]}"]
-        if self.other_measures:
-            lines.append(f"# measures: {_typed(self.other_measures)}   # in place of measure, for all of them")
+        if self.all_measures:
+            lines.append(f"# measures: {_typed(self.all_measures)}   # in place of measure, for all of them")
         lines += ["", f"# The table's columns: {', '.join(' '.join(name.split()) for name in columns) or 'none yet'}."]
         return "\n".join([*lines, "# models:", "#   main:", "#     formula: group", "#     adjust: age + sex", ""])
 

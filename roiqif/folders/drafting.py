@@ -28,11 +28,8 @@ def draft_study(typed: Path, study: Path) -> tuple[dict[str, str], list[str]]:
     columns = _offer_tables(draft, path, Path(os.path.abspath(study)))
     draft.options |= data
     lines = [f"Found a {draft.kind} folder: {draft.root}", *(f"  {line}" for line in draft.found()), *draft.remarks]
-    lines += (
-        [f"Its measures are {listing(draft.other_measures)}. See measures in the configuration."]
-        if draft.other_measures
-        else []
-    )
+    if draft.all_measures:
+        lines.append(f"Its measures are {listing(draft.all_measures)}. See measures in the configuration.")
     lines += [f"Still to do, in {study / 'config/config.yaml'}:", *(f"  {line}" for line in draft.to_do())]
     return {"config/config.yaml": draft.configuration(columns)} | draft.files, lines
 

@@ -120,7 +120,7 @@ def _pyafq_draft(draft: Draft, paths: Sequence[object], header: list[str]) -> Dr
     of_fa = [name for name in columns if re.fullmatch(r"(?i)(\w+_)?fa", name)]
     draft.offer("profiles", paths)
     draft.offer("measure", ["FA"] if len(of_fa) == 1 else of_fa or columns, "name the column of values.")
-    draft.other_measures = columns if len(columns) > 1 else []
+    draft.all_measures = columns if len(columns) > 1 else []
     return draft
 
 
@@ -184,7 +184,7 @@ def has_visits(scans: list[Scan]) -> bool:
 
 def _offer_fa(draft: Draft, measures: set[str]) -> None:
     draft.offer("measure", ["FA"])
-    draft.other_measures = ["FA", *sorted(measures - {"FA"})] if len(measures) > 1 else []
+    draft.all_measures = ["FA", *sorted(measures - {"FA"})] if len(measures) > 1 else []
 
 
 def _offer_jhu(draft: Draft, example: Path, copies: list[Path]) -> None:

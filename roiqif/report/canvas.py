@@ -79,8 +79,9 @@ class Drawing:
     def _svg(self) -> str:
         with warnings.catch_warnings(), io.StringIO() as svg:
             warnings.filterwarnings("ignore", "Glyph")  # the reader's program draws the text, with its own fonts
-            self.figure.dpi, unstated = _POINTS_AN_INCH, dict.fromkeys(("Creator", "Date", "Format", "Type"))
+            self.figure.dpi = _POINTS_AN_INCH
             width, height = self.figure.bbox.size
+            unstated = dict.fromkeys(("Creator", "Date", "Format", "Type"))
             renderer = _Renderer(width, height, svg, image_dpi=_IMAGE_DPI, metadata=unstated)
             self.figure.draw(renderer)
             renderer.finalize()
