@@ -111,7 +111,7 @@ def _cluster(number: int, members: Array, corrected: CorrectedMap, signed: bool,
     for index, region in enumerate(regions.items):
         covered = int(inside[region.columns].sum())
         if covered:
-            shares.append((index, covered / len(region.columns)))
+            shares.append((index, covered / regions.size(region)))
     t = float(corrected.t[members[peak]])
     return Cluster(
         number=number,

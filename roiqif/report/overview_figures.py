@@ -113,7 +113,7 @@ def _cell(axes: Axes, roi: RoiView, hypothesis: Hypothesis, groups: list[Group],
         axes.fill_between(
             x(roi.bins.line(at)), y(mean - margin), y(mean + margin), color=group.colour, alpha=0.18, lw=0
         )
-        axes.plot(x(roi.bins.line(at)), y(mean), color=group.colour, lw=0.8)
+        axes.plot(x(roi.bins.line(at)), y(mean), color=group.colour, lw=0.8, ms=1, **roi.bins.markers)
     axes.plot([left, left, left + width], [bottom + height, bottom, bottom], color=GREY, lw=0.5)
     for value in (low, high):
         axes.text(left - 0.03, float(y(value)), number(value, high - low), ha="right", va="center", size=5.5)

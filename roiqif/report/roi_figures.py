@@ -83,7 +83,7 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     axes = _profile_chart(roi, roi.measure, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
     for group, mean, margin in curves:
         axes.fill_between(at, mean - margin, mean + margin, color=group.colour, alpha=0.18, lw=0)
-        axes.plot(at, mean, color=group.colour, marker="o" if len(at) < 5 else "", ms=3)
+        axes.plot(at, mean, color=group.colour, ms=3, **roi.bins.markers)
     counts = ", ".join(str(np.count_nonzero(group.rows[roi.used])) for group, *_ in curves)
     caption = f"Mean {roi.measure} along {roi.region.name}, by {wording.grouping(hypothesis)}, "
     caption += f"with 95% intervals ({counts} {roi.info.study.row}s). The curves are not adjusted for other covariates."
@@ -114,7 +114,7 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     axes = _profile_chart(roi, label, key, "effect", along_s)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.fill_between(at, middle - margin, middle + margin, color=SKY, alpha=0.35, lw=0)
-    axes.plot(at, middle, color=BLUE, marker="o" if len(middle) < 5 else "", ms=2, zorder=3)
+    axes.plot(at, middle, color=BLUE, ms=2, zorder=3, **bins.markers)
     if shaped and effects.fitted is not None:
         axes.plot(at, bins.line(bins.means(effects.fitted[column])), "--", color=INK, lw=0.9, zorder=4)
     shown = clear[:: len(clear) // _MOST_DOTS + 1]

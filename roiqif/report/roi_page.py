@@ -68,6 +68,7 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],
         "notes": list(dict.fromkeys((line.method, line.note) for line in roi.fit.estimates if line.note)),
         "screen": screen,
+        "size": roi.whole.regions.size(roi.region),
         "low_coverage": np.array(roi.info.study.ids)[~screen.cleaning.rows].tolist(),
     }
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from roiqif._linalg import Array
@@ -12,7 +13,9 @@ from roiqif.records.results import LEVEL
 from roiqif.report import brain, canvas, tfce_text, wording
 from roiqif.report.canvas import BLUE, GREY, INK, VERMILION, WIDE, Drawing
 from roiqif.report.glass import BrainMap
-from roiqif.report.views import MeasureView, RoiView
+from roiqif.report.views import Bins, MeasureView, RoiView
+from roiqif.sources.regions import Region
+from roiqif.sources.spaces import pieces
 
 _LABEL = "−log₁₀ of corrected p, with the effect's sign"
 # Most clusters lie at an end of the scale, so the ends must show against a black background.
@@ -112,7 +115,7 @@ class TfceView:
             colours[~self._found[tract.columns]] = brain.rgba("#dddddd")
             colours[np.isnan(self._map.p[tract.columns])] = brain.rgba("white")
             box = (_TRACT_NAMES + 0.25, WIDE - 0.4, middle - 0.05, middle + 0.05)
-            axes.imshow(colours[None], extent=box, interpolation="none", aspect="auto")
+            self._draw_bar(axes, tract, colours, box)
             axes.text(_TRACT_NAMES - 0.1, middle, name, ha="right", va="center")
             first, last = self._regions.points_of(tract)[[0, -1]]
             axes.text(box[0] - 0.03, middle, f"{first:g}", ha="right", va="center", size=5.5, color=GREY)
@@ -121,6 +124,18 @@ class TfceView:
         caption = f"{self.what}, at two-sided corrected p < 0.05, from each tract's first node to its last. "
         caption += f"Grey nodes are in no cluster, and blank ones were not searched. {self.colours}"
         return Drawing(axes.figure, "tfce-tracts", f"A bar for each tract, with the {self.what}.", caption)
+
+    def _draw_bar(self, axes: Axes, tract: Region, colours: Array, box: tuple[float, float, float, float]) -> None:
+        """Draws a tract's nodes in a box (left, right, bottom, top), with a blank wherever their numbers skip."""
+        left, right, bottom, top = box
+        nodes = self._regions.points_of(tract)
+        step = np.ptp(nodes) / max(self._regions.size(tract) - 1, 1) or 1
+        inches_a_number = (right - left) / (np.ptp(nodes) + step)
+        piece = pieces(nodes, self._regions.least_gap(tract))
+        for number in np.unique(piece):
+            first, last = nodes[piece == number][[0, -1]] - nodes[0]
+            extent = (left + first * inches_a_number, left + (last + step) * inches_a_number, bottom, top)
+            axes.imshow(colours[None, piece == number], extent=extent, interpolation="none", aspect="auto")
 
     def part_in(self, roi: RoiView) -> Iterator[Drawing]:
         """The figure of an ROI's part of the clusters, if it has any."""
@@ -142,7 +157,8 @@ class TfceView:
         evidence = -np.log10(self._map.p[columns])
         axes = canvas.chart("Node", "−log₁₀ of corrected p", kind="tfce")
         axes.axhline(-np.log10(LEVEL), color=GREY, lw=0.6, ls="--")
-        axes.plot(nodes, evidence, color=INK, lw=0.8)
+        bins = Bins(nodes, 0, self._regions.least_gap(self._regions.items[roi.index]))
+        axes.plot(bins.line(nodes), bins.line(evidence), color=INK, lw=0.8)
         for sign, colour in ((1, VERMILION), (-1, BLUE)):
             dots = self._found[columns] & (sign * self._map.t[columns] > 0)
             axes.plot(nodes[dots], evidence[dots], ".", color=colour, ms=5, mew=0)

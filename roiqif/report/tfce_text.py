@@ -51,7 +51,8 @@ def colours(measure: str, hypothesis: Hypothesis) -> str:
 
 def in_roi(corrected: Corrected, hypothesis: str, index: int, point: str) -> str:
     """An ROI's part of the map."""
-    columns = corrected.regions.items[index].columns
+    region = corrected.regions.items[index]
+    columns = region.columns
     whole = corrected.map_of(hypothesis)
     if np.isnan(whole.p[columns]).all():
         return "TFCE could not search this ROI."
@@ -61,7 +62,8 @@ def in_roi(corrected: Corrected, hypothesis: str, index: int, point: str) -> str
         return "No TFCE cluster reaches this ROI."
     clusters = f"cluster {touching[0]} covers" if len(touching) == 1 else f"{len(touching)} clusters cover"
     covered = np.count_nonzero(numbers)
-    share = f"{covered:,} of this ROI's {counted(len(columns), point)} ({percent(covered / len(columns))})"
+    size = corrected.regions.size(region)
+    share = f"{covered:,} of this ROI's {counted(size, point)} ({percent(covered / size)})"
     return f"By TFCE, {clusters} {share}. The evidence is for a cluster as a whole, and not for each of its {point}s."
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -52,8 +53,8 @@ class RoiView:
 
     @cached_property
     def bins(self) -> "Bins":
-        space = self.whole.regions.space
-        return Bins(self.positions, space.bin_width(self.positions), space.least_gap(self.positions))
+        regions = self.whole.regions
+        return Bins(self.positions, regions.space.bin_width(self.positions), regions.least_gap(self.region))
 
     @cached_property
     def curves(self) -> Array:
@@ -80,3 +81,10 @@ class Bins:
     def line(self, means: Array) -> Array:
         """The bins' values with NaN in each gap, so that nothing is drawn where the ROI has no point."""
         return np.insert(means, self._after_gaps, np.nan)
+
+    @property
+    def markers(self) -> dict[str, Any]:
+        """The keywords with which `plot` marks the bins that a `line` would not show, for lack of a neighbour."""
+        is_gap = np.isnan(np.pad(self.line(self.at), 1, constant_values=np.nan))
+        alone = is_gap[:-2] & is_gap[2:]
+        return {"marker": "o", "markevery": np.flatnonzero(alone).tolist()} if alone.any() else {}

@@ -70,10 +70,20 @@ class Regions:
         """Where all the points lie. Those of two tracts never touch."""
         if isinstance(self.space, Volume):
             return self.space.lattice(self.points)
-        places = np.arange(len(self.points))
-        for gaps_before, region in enumerate(self.items):
-            places[region.columns] += gaps_before
+        places = np.zeros(len(self.points), int)
+        start = 0
+        for region in self.items:
+            places[region.columns] = start + self.indices(region)[0]
+            start = places[region.columns].max() + 2
         return places[None]
+
+    def size(self, region: Region) -> int:
+        """The number of points in the ROI, analysed or not."""
+        return self.space.size(self.points_of(region))
+
+    def least_gap(self, region: Region) -> float:
+        """Two of the ROI's `positions` that lie farther apart have a gap between them."""
+        return self.space.least_gap(self.positions(region))
 
     def positions(self, region: Region) -> Array:
         """Each point's node, or its mm along the long axis."""

@@ -17,7 +17,8 @@ _MOST_NODES_DRAWN = 200
 _BIN_MM = 2.5
 _MOST_BINS = 50
 _GAP_BINS = 2
-_GAP_NODES = 1.5
+_GAP_NODES = 1.5  # usual steps
+_STEP_ROUNDING = 0.05  # of a step, since files round the nodes' numbers
 _LEAST_HUMAN_VOXEL_MM = 0.5
 
 
@@ -65,6 +66,10 @@ class Volume:
         """A row of whole numbers for each dimension. Neighbours differ by at most 1 in every row."""
         return self.grid.indices(points)
 
+    def size(self, points: Array) -> int:
+        """The number of points that the ROI has, whether or not anyone has values there."""
+        return len(points)
+
     def place(self, cluster: Array, peak: int) -> Place:
         """Where to report some touching points, the strongest of which is `cluster[peak]`."""
         millimetres = self.grid.world(self.grid.indices(cluster[[peak]]))[:, 0]
@@ -109,7 +114,14 @@ class Profiles:
         return ()
 
     def lattice(self, points: Array) -> Array:
-        return np.arange(len(points))[None]
+        return (np.arange(len(points)) + pieces(points, self.least_gap(points)))[None]
+
+    def size(self, points: Array) -> int:
+        """Evenly numbered nodes that the files skip count too, as they would if their cells were empty."""
+        steps = np.diff(points) / (_usual_step(points) or 1)
+        whole = np.maximum(np.rint(steps), 1)
+        is_even = len(steps) > 0 and np.abs(steps - whole).max() < _STEP_ROUNDING
+        return 1 + int(whole.sum()) if is_even else len(points)
 
     def place(self, cluster: Array, peak: int) -> Place:
         nodes = [int(node) if node.is_integer() else node for node in cluster[[peak, 0, -1]].tolist()]
@@ -119,7 +131,12 @@ class Profiles:
         return np.ptp(positions) / _MOST_NODES_DRAWN if len(positions) > _MOST_NODES_DRAWN else 0
 
     def least_gap(self, positions: Array) -> float:
-        return _GAP_NODES * float(np.median(np.diff(positions))) if len(positions) > 1 else 0
+        return _GAP_NODES * _usual_step(positions)
+
+
+def _usual_step(nodes: Array) -> float:
+    """The median distance from one node's number to the next. Of two middle ones, it is the smaller."""
+    return float(np.quantile(np.diff(nodes), 0.5, method="lower")) if len(nodes) > 1 else 0
 
 
 def pieces(positions: Array, least_gap: float) -> Array:
