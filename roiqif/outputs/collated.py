@@ -1,14 +1,17 @@
 """A model's results, as the tables and pages take them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.info import StudyInfo
 from roiqif.outputs.participants import Participants
 from roiqif.outputs.rows import RoiRows, Row
 from roiqif.records.cautions import sentences
-from roiqif.records.results import JointTest, Overall
+from roiqif.records.results import JointTest, Overall, Sample
 from roiqif.records.tfce import TfceResults
 from roiqif.study.formula.model import Model
 
@@ -22,6 +25,12 @@ class ModelResults:
     overall: list[Overall]
     maps: list[str]
     tfce: TfceResults | None = None
+    unused: tuple[int, ...] = ()  # the model's rows that no ROI kept
+
+    @property
+    def sample(self) -> Sample:
+        """Who was analysed in at least one ROI."""
+        return analysed_sample([self])
 
     @property
     def name(self) -> str:
@@ -37,6 +46,16 @@ class ModelResults:
             for estimate in overall.lines:
                 rows.append(vars(estimate) | {"p": overall.p, "note": sentences(estimate.note, remark)})
         return rows
+
+
+def analysed_rows(measures: Sequence[ModelResults]) -> Array:
+    """A mask of the model's rows that at least one ROI kept, in any of these measures."""
+    rows = np.arange(len(measures[0].model.rows))
+    return np.any([~np.isin(rows, results.unused) for results in measures], axis=0)
+
+
+def analysed_sample(measures: Sequence[ModelResults]) -> Sample:
+    return measures[0].model.design.kinship.rows(analysed_rows(measures)).sample
 
 
 @dataclass(frozen=True)

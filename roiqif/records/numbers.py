@@ -123,3 +123,8 @@ def head_count(sample: Sample) -> str:
         noun = "family" if sample.clusters == 1 else "families"
         text += f" in {sample.clusters:,} {noun}"
     return text
+
+
+def same_counts(first: Sample, second: Sample) -> bool:
+    """Whether two samples have as many subjects, scans and families as each other."""
+    return head_count(first) == head_count(second)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.collated import ModelResults
-from roiqif.outputs.info import MeasureInfo
-from roiqif.records.numbers import counted, head_count, p_equals
+from roiqif.outputs.info import MeasureInfo, StudyInfo
+from roiqif.records.numbers import counted, head_count, p_equals, same_counts
 from roiqif.records.results import LEVEL, Overall
 from roiqif.report import tfce_text
 from roiqif.report.verdict import verdict
@@ -53,7 +53,9 @@ def _finding(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis, o
     for i in found[:_MOST_LISTED]:
         p_all = results.rois[i].fit.test(name).p_fwer_all
         weaker = f" Corrected for all of the model's tests, {p_equals(p_all)}." if p_all >= LEVEL else ""
-        items.append((i, verdict(info, results.rois[i], hypothesis) + weaker))
+        sample = results.rois[i].fit.sample
+        fewer = "" if same_counts(sample, results.sample) else f" This ROI was analysed in {head_count(sample)}."
+        items.append((i, verdict(info, results.rois[i], hypothesis) + weaker + fewer))
     unlisted = len(found) - _MOST_LISTED
     return Finding(sentence, items, f"And {unlisted} more." if unlisted > 0 else "")
 
@@ -73,12 +75,16 @@ def _over_all_rois(info: MeasureInfo, results: ModelResults, hypothesis: Hypothe
     return sentence
 
 
-def model_heading(results: ModelResults) -> str:
-    return f"Model {results.name} ({head_count(results.model.design.kinship.sample)})"
+def model_heading(study: StudyInfo, measures: list[ModelResults]) -> str:
+    """A model's name, and who was analysed: for each measure, if they differ."""
+    counts = [head_count(results.sample) for results in measures]
+    if len(set(counts)) > 1:
+        counts = [f"{measure}: {count}" for measure, count in zip(study.measures, counts, strict=True)]
+    return f"Model {measures[0].name} ({'; '.join(dict.fromkeys(counts))})"
 
 
 def terminal_summary(info: MeasureInfo, results: ModelResults) -> list[str]:
-    lines = [f"{model_heading(results)}:"] if info.measure.name == info.study.measures[0] else []
+    lines = []
     for hypothesis, finding in zip(results.hypotheses, findings(info, results), strict=True):
         lines.append(f"  {finding.sentence}")
         lines += [f"    {results.rois[i].name}: {text}" for i, text in finding.items]

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from roiqif.inference.design import Hypothesis
-from roiqif.outputs.collated import Collated
+from roiqif.outputs.collated import Collated, analysed_sample
 from roiqif.outputs.file_names import page_names
+from roiqif.outputs.info import StudyInfo
 from roiqif.outputs.model_files import model_tables, tfce_tables
 from roiqif.outputs.model_warnings import beside, warnings_after_fitting
 from roiqif.outputs.quality import QC_TABLES, Quality
 from roiqif.outputs.table2 import Table2
 from roiqif.records.cautions import sentences
+from roiqif.records.numbers import head_count, same_counts
 from roiqif.records.results import HypothesisTest
 from roiqif.report import findings, tfce_text, wording
 from roiqif.report.brain import Brain
@@ -50,6 +52,7 @@ def index_page(
         "index.html",
         remark=study.remark,
         study=study,
+        who=_who_was_analysed(study, [collated for collated, _ in models]),
         warnings=list(dict.fromkeys(warnings)),
         models=[_model(*model) for model in models],
         page_names=page_names(regions),
@@ -61,6 +64,15 @@ def index_page(
         configuration=configuration,
         versions=versions,
     )
+
+
+def _who_was_analysed(study: StudyInfo, models: list[Collated]) -> str:
+    """The head count at the top of the page. It gives each model's own, if any model left someone out."""
+    samples = {collated.name: analysed_sample(collated.measures) for collated in models}
+    if all(same_counts(sample, study.sample) for sample in samples.values()):
+        return head_count(study.sample)
+    by_model = "; ".join(f"{head_count(sample)} in model {name}" for name, sample in samples.items())
+    return f"Analysed: {by_model}. The whole study has {head_count(study.sample)}"
 
 
 def clearest_first(views: list[MeasureView]) -> Iterator[tuple[MeasureView, Hypothesis]]:
@@ -127,7 +139,7 @@ def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
     joint_by_hypothesis = zip(*collated.joint, strict=True)
     return {
         "collated": collated,
-        "heading": findings.model_heading(views[0].results),
+        "heading": findings.model_heading(views[0].info.study, collated.measures),
         "measures": [_measure(view, pictures) for view in views],
         "viewers": viewers,
         "tfce": _tfce_sections(views),
@@ -140,13 +152,12 @@ def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
 def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any]) -> dict[str, Any]:
     info = view.info
     results = view.results
-    warnings = [*results.model.warnings, *warnings_after_fitting(info, results)]
     hypotheses = [
         {
             "hypothesis": hypothesis,
             "topic": wording.topic(hypothesis),
             "finding": finding,
-            "warnings": beside(warnings, hypothesis.name),
+            "warnings": beside(view.warnings, hypothesis.name),
             "order": _reading_order([roi.fit.test(hypothesis.name) for roi in results.rois]),
             "tested": not isnan(overall.p),
             "overview": overviews.get((info.measure.name, hypothesis.name), []),

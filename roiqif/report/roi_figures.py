@@ -54,7 +54,7 @@ def _profile_chart(roi: RoiView, y: str, key: list[tuple[str, str, str]], kind: 
     ends = () if along_s else roi.whole.regions.ends(roi.region)
     if along_s:
         x = "s"
-    elif ends:
+    elif roi.info.study.has_images:
         x = "Along the ROI (mm)"
     else:
         x = "Node"

@@ -1,5 +1,6 @@
 """An ROI's page, for all its measures."""
 
+from dataclasses import replace
 from itertools import chain
 from math import isnan
 from typing import Any
@@ -21,7 +22,7 @@ from roiqif.report.views import RoiView
 _MOST_FIGURE_BYTES = 600_000  # of a measure, so that its page stays under 1 MB
 
 
-def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str], warnings: list[str]) -> str:
+def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str]) -> str:
     first = measures[0]
     names = first.whole.regions.names
     return render(
@@ -30,7 +31,7 @@ def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str], 
         study=first.info.study,
         model=first.model,
         region=first.region,
-        warnings=warnings,
+        warnings=list(dict.fromkeys(str(warning) for roi in measures for warning in roi.warnings)),
         joint=[test for test in joint if len(test.measures) > 1],
         measures=list(map(_measure, measures)),
         previous=(files[first.index - 1], names[first.index - 1]) if first.index else None,
@@ -55,6 +56,9 @@ def _finding_pictures(roi: RoiView, fitted: list[Hypothesis]) -> dict[str, list[
 def _measure(roi: RoiView) -> dict[str, Any]:
     hypotheses = roi.whole.results.hypotheses
     screen = roi.whole.screen.rois[roi.index]
+    rows = roi.model.rows
+    # The data were cleaned for the whole study, but this page counts only the model's scans.
+    cleaning = replace(screen.cleaning, rows=screen.cleaning.rows[rows], filled=screen.cleaning.filled[rows])
     fitted = [hypothesis for hypothesis in hypotheses if hypothesis.name in roi.fit.effects]
     pictures = _finding_pictures(roi, fitted)
     covariates = [
@@ -67,9 +71,11 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if fitted else [],
         "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],
         "notes": list(dict.fromkeys((line.method, line.note) for line in roi.fit.estimates if line.note)),
-        "screen": screen,
         "size": roi.whole.regions.size(roi.region),
-        "low_coverage": np.array(roi.info.study.ids)[~screen.cleaning.rows].tolist(),
+        "cleaning": cleaning,
+        "above_one": int(screen.above_one[rows].sum()),
+        "below_zero": int(screen.below_zero[rows].sum()),
+        "low_coverage": np.array(roi.info.study.ids)[rows[~cleaning.rows]].tolist(),
     }
 
 
@@ -87,7 +93,7 @@ def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
         "test": roi.fit.test(name),
         "fitted": name in roi.fit.effects,
         "verdict": verdict(roi.info, roi.result, hypothesis),
-        "warnings": beside(roi.model.warnings, name),
+        "warnings": beside(roi.warnings, name),
         "terms": [(meaning, line) for meaning, line in lines if not isnan(line.estimate)],
         "has_more_terms": len(meanings) > 1 or hypothesis.shape_columns != [""],
         "columns": hypothesis.side.columns,

@@ -8,7 +8,7 @@ from roiqif.inference.design import Hypothesis
 from roiqif.outputs.clusters import Corrected
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.info import MeasureInfo
-from roiqif.records.numbers import counted, head_count, p_equals, percent
+from roiqif.records.numbers import counted, head_count, p_equals, percent, same_counts
 from roiqif.records.tfce import KINDS, Cluster, TfceResults
 from roiqif.report import wording
 
@@ -26,6 +26,8 @@ def finding(info: MeasureInfo, results: ModelResults, tfce: TfceResults, hypothe
         return f"The effect of {wording.topic(hypothesis)} on {measure} could not be tested by TFCE."
     related, noun = wording.relation(measure, hypothesis)
     searched = f"By TFCE over {counted(int(tfce.search.kept.sum()), point)}"
+    if not same_counts(tfce.search.sample, results.sample):
+        searched += f" in {head_count(tfce.search.sample)}"
     least = f"least corrected {p_equals(test.least_p, results.model.spec.options.floor)}"
     if not test.clusters:
         return f"{searched}, {wording.not_detected(noun, hypothesis)} ({least})."

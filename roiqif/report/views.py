@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from roiqif._linalg import Array
+from roiqif._problems import Problem
 from roiqif.inference.missing import RoiData
 from roiqif.outputs.clusters import Corrected
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.info import MeasureInfo
+from roiqif.outputs.model_warnings import warnings_after_fitting
 from roiqif.qc.screening import Screen
 from roiqif.records.results import KappaSweep, RoiFit
 from roiqif.report.brain import Brain
@@ -33,6 +35,12 @@ class MeasureView:
     sweep: Callable[[int], KappaSweep | None]
     tfce: Callable[[], Corrected]  # if the results have TFCE
 
+    @cached_property
+    def warnings(self) -> list[Problem]:
+        """Every warning about the study's input, this measure's values, the model and its fit."""
+        about_data = [*self.info.study.warnings, *self.info.named(self.screen.warnings)]
+        return [*about_data, *self.results.model.warnings, *warnings_after_fitting(self.info, self.results)]
+
 
 class RoiView:
     def __init__(self, whole: MeasureView, index: int) -> None:
@@ -45,6 +53,11 @@ class RoiView:
         self.fit = whole.fit(index)
         self.result = replace(whole.results.rois[index], fit=self.fit)
         self.used = np.isfinite(self.fit.means)
+
+    @property
+    def warnings(self) -> list[Problem]:
+        """The warnings that bear on this ROI. One that names no ROI bears on all."""
+        return [warning for warning in self.whole.warnings if not warning.rois or self.region.roi in warning.rois]
 
     @cached_property
     def positions(self) -> Array:

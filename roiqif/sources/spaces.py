@@ -56,11 +56,11 @@ class Volume:
         return along - along.min()
 
     def ends(self, points: Array, midline: float | None) -> tuple[str, ...]:
-        """The names of the long axis's ends."""
+        """The names of the long axis's ends. An ROI of one voxel, or of one on each side, has none."""
         across = ("left", "right") if midline is None else ("medial", "lateral")
         names = [across, ("posterior", "anterior"), ("inferior", "superior")]
         offsets = _centred(self._folded(points, midline))
-        return names[_nearest_world_axis(_long_axis(offsets))]
+        return names[_nearest_world_axis(_long_axis(offsets))] if offsets.any() else ()
 
     def lattice(self, points: Array) -> Array:
         """A row of whole numbers for each dimension. Neighbours differ by at most 1 in every row."""

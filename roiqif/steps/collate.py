@@ -10,7 +10,7 @@ from roiqif._shares import by_measure
 from roiqif.inference.multiplicity import correct_model, joint_tests
 from roiqif.inference.overall import overall
 from roiqif.outputs.clusters import Corrected
-from roiqif.outputs.collated import Collated, ModelResults
+from roiqif.outputs.collated import Collated, ModelResults, analysed_rows
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.model_files import write_maps, write_shared_tables, write_tables
 from roiqif.outputs.model_warnings import warnings_after_fitting
@@ -35,14 +35,14 @@ def run(
     measure_infos = [load(path, MeasureInfo) for path in infos]
     fits_by_measure = correct_model([_load_fits(paths, len(rois.items)) for paths in by_measure(fits, len(infos))])
     tfce_by_measure = [_load_tfce(paths) if paths else None for paths in by_measure(tfce, len(infos))]
-    used = np.any([np.isfinite(fit.means) for measure_fits in fits_by_measure for fit in measure_fits], axis=0)
     with outgoing(folder, "tables") as files:
         root = files.folder / model.spec.name
         measures = []
         for info, measure_fits, corrected in zip(measure_infos, fits_by_measure, tfce_by_measure, strict=True):
             measures.append(_tabulate(root / info.folder, info, model, rois, measure_fits, corrected))
-        collated = Collated(measures, joint_tests(fits_by_measure), Participants.of(model, used))
+        collated = Collated(measures, joint_tests(fits_by_measure), Participants.of(model, analysed_rows(measures)))
         write_shared_tables(root, measure_infos[0].study, collated)
+        files.findings.append(f"{findings.model_heading(measure_infos[0].study, measures)}:")
         for info, measure_results in zip(measure_infos, measures, strict=True):
             files.warnings += map(str, warnings_after_fitting(info, measure_results))
             files.findings += findings.terminal_summary(info, measure_results)
@@ -86,7 +86,8 @@ def _tabulate(
         summary = _without_draws(fit).summary()
         rois.append(RoiRows(region.roi, region.name, summary, info.study.cautions, tuple(peaks)))
     maps = write_maps(folder, info, regions, model.design.hypotheses(), fits, tfce)
-    results = ModelResults(model, rois, overall(model.design, regions.unmerged(fits)), maps)
+    unused = np.flatnonzero(np.all([np.isnan(fit.means) for fit in fits], axis=0)).tolist()
+    results = ModelResults(model, rois, overall(model.design, regions.unmerged(fits)), maps, unused=tuple(unused))
     write_tables(folder, info, results)
     if tfce is None:
         return results

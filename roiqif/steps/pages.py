@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from roiqif._problems import Problem
 from roiqif._shares import share
 from roiqif.outputs.file_names import page_names
 from roiqif.pipeline.staging import outgoing
@@ -25,19 +24,6 @@ def run(
     with SavedStudy(infos, regions, screens, data) as study, outgoing(folder, "all") as files:
         collated, views = study.model(results, sweeps)
         names = page_names(study.regions)
-        data_warnings = list(study.info.warnings)
-        for view in views:
-            data_warnings += view.info.named(view.screen.warnings)
         for index in share(len(names), part, parts):
-            roi = study.regions.items[index].roi
-            warnings = [str(warning) for warning in data_warnings if _concerns(warning, roi)]
-            warnings += map(str, collated.model.warnings)
-            page = roi_page([RoiView(view, index) for view in views], collated.joint[index], names, warnings)
+            page = roi_page([RoiView(view, index) for view in views], collated.joint[index], names)
             files.write(f"{collated.name}/rois/{names[index]}", page)
-
-
-def _concerns(warning: Problem, roi: int | str) -> bool:
-    """Whether a warning belongs on an ROI's page. One that names subjects but no ROI belongs on every page."""
-    if warning.rois:
-        return roi in warning.rois
-    return bool(warning.subjects)
