@@ -28,10 +28,10 @@ def effect_sizes(hypothesis: Hypothesis, clusters: Groups, means: Array, estimat
         return [size.noting(Flag.NO_SPREAD()) for size in unknown_sizes(estimates)]
     sizes = []
     for column, (line, size) in enumerate(zip(estimates, unknown_sizes(estimates), strict=True)):
-        size = replace(size, standardised=line.estimate / sd)
         t = line.estimate / sd / np.linalg.norm(plain.contrast[column])
+        size = replace(size, standardised=line.estimate / sd, r_scans=t / np.sqrt(t**2 + df))
         if clusters.all_single:
-            size = replace(size, r=t / np.sqrt(t**2 + df))
+            size = replace(size, r=size.r_scans)
             if hypothesis.levels is not None:
                 size = _with_d(size, hypothesis.levels[:, column], t, df)
         else:

@@ -48,10 +48,11 @@ class Estimate(Cautioned):
 class EffectSize(Cautioned):
     covariate: str
     term: str
-    standardised: float = nan
+    standardised: float = nan  # the estimate in residual SDs; for a slope, that is per unit of the covariate
     d: float = nan
     d_se: float = nan
     r: float = nan
+    r_scans: float = nan  # the partial correlation across all scans. Without related scans it is `r`
 
 
 @dataclass(frozen=True)

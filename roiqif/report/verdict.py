@@ -105,14 +105,25 @@ def leading_column(roi: RoiRows, name: str) -> int:
 
 
 def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:
-    """d for two groups, and r for a slope. Where those are absent or would mislead, the effect in SDs."""
+    """d for two groups, and r for a slope. Where those are absent or would mislead, the effect in SDs.
+
+    A slope in SDs depends on its covariate's unit, so it comes with that unit, and with a correlation.
+    """
     if hypothesis.meaning.curve or not math.isfinite(size.standardised):
         return ""
     if math.isfinite(size.r) and not flagged(size.cautions, Flag.CONFOUNDED_D):
-        text = f"d = {size.d:z.2f}" if math.isfinite(size.d) else f"r = {size.r:z.2f}"
-    else:
-        text = f"{size.standardised:z.2f} SD" if abs(size.standardised) >= 0.01 else f"{number(size.standardised)} SD"
-    return text.replace("-", "−")
+        return f"d = {_two_decimals(size.d)}" if math.isfinite(size.d) else f"r = {_two_decimals(size.r)}"
+    parts = hypothesis.side.parts[hypothesis.side.columns.index(size.term)]
+    correlation = f"correlation {_two_decimals(size.r_scans)} across scans"
+    if parts[0].combined:  # a contrast's weights give it a unit that has no name
+        return correlation
+    in_sds = _two_decimals(size.standardised) if abs(size.standardised) >= 0.01 else number(size.standardised)
+    per = wording.per_units(parts)
+    return f"{in_sds} SD {per}; {correlation}" if per else f"{in_sds} SD"
+
+
+def _two_decimals(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−")
 
 
 def _statement(measure: str, hypothesis: Hypothesis, column: int, effect: float, margin: float) -> str:

@@ -41,6 +41,11 @@ def _per_unit(part: Part) -> str:
     return f"per unit of ({name})" if needs_brackets else f"per unit of {name}"
 
 
+def per_units(parts: Sequence[Part]) -> str:
+    """What a column's effect is per, such as "per unit of age". Empty if the column only compares levels."""
+    return " ".join(_per_unit(part) for part in parts if part.level is None)
+
+
 def level_name(factor: str, level: str | None) -> str:
     """A level as the reader sees it. A number or a letter says nothing without its column."""
     column = re.sub(r"^(?:within|between)\((.*)\)$", r"\1", factor)

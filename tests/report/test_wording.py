@@ -242,3 +242,21 @@ def test_a_long_tail_widens_the_interval_of_a_small_group():
     effective = (1 / 15 + 1 / 100) ** 2 / (1 / 15**3 + 1 / 100**3)
     assert line.df == pytest.approx(1 / (1 / effective + skewness**2 / 4))
     assert "long tail" in line.note
+
+
+def test_a_slope_in_related_scans_says_per_what_and_has_a_size_without_a_unit():
+    table = SCANS.eval("months = 12 * age")
+    y = fa(table, "-0.0004 * age")
+    sizes = {}
+    for name in ("age", "months"):
+        pattern = rf"; −([\d.]+) SD per unit of {name}; correlation −([\d.]+) across scans;"
+        sizes[name] = list(map(float, re.search(pattern, report(table, y, name).verdicts[name]).groups()))
+    assert sizes["age"][0] == pytest.approx(12 * sizes["months"][0], abs=0.005)  # the first has two decimals
+    assert sizes["age"][1] == sizes["months"][1]
+
+
+def test_the_correlation_across_balanced_scans_is_pearsons():
+    """With the same visits for all and a covariate that never changes, whitening leaves the slope as it is."""
+    y = fa(SCANS, "0.001 * bmi")
+    (size,) = report(SCANS, y, "bmi").fit.sizes
+    assert size.r_scans == pytest.approx(np.corrcoef(SCANS.bmi, y.mean(axis=1))[0, 1])
