@@ -1,4 +1,4 @@
-"""Where in an ROI the band excludes zero."""
+"""Where in an ROI the effect passes the threshold for a difference from zero."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ _CRUMB = 0.05  # of an ROI's points
 
 
 def peak_columns(place: tuple[str, ...]) -> tuple[str, ...]:
-    return ("roi", "name", "covariate", "points", *place, "effect", "t", "p_fwer", "term", "note")
+    return ("roi", "name", "covariate", "points", *place, "effect", "t", "p_fwer", "term", "note", "joint_t")
 
 
 def find_peaks(regions: Regions, fits: Sequence[RoiFit]) -> list[list[Peak]]:
@@ -28,15 +28,15 @@ def find_peaks(regions: Regions, fits: Sequence[RoiFit]) -> list[list[Peak]]:
         for test, largest_t in zip(fit.tests, largest_by_hypothesis, strict=True):
             if test.draws:
                 peaks = _peaks(regions, region, fit, test.covariate, largest_t)
-                roi_peaks += sorted(peaks, key=lambda peak: -abs(peak.t))
+                roi_peaks += sorted(peaks, key=lambda peak: -peak.joint_t)
         peaks_by_roi.append(roi_peaks)
     return peaks_by_roi
 
 
 def _peaks(regions: Regions, region: Region, fit: RoiFit, hypothesis: str, largest_t: Array) -> Iterator[Peak]:
-    """The strongest point of each connected set at which a hypothesis's band excludes zero."""
+    """The strongest point of each connected set of points that pass a hypothesis's threshold."""
     effects = fit.effects[hypothesis]
-    clear = np.flatnonzero(effects.outside_band(fit.test(hypothesis).band_t))  # among the analysed points
+    clear = np.flatnonzero(effects.passing(fit.test(hypothesis).band_t))  # among the analysed points
     if not len(clear):
         return
     points = np.flatnonzero(fit.kept)[clear]  # the same, among all the ROI's points
@@ -45,23 +45,38 @@ def _peaks(regions: Regions, region: Region, fit: RoiFit, hypothesis: str, large
     indices = regions.indices(region)[:, points]
     t = np.nan_to_num(effects.t[:, clear])
     effect = effects.effect[:, clear]
-    p = point_p(largest_t, effects.joint_t[clear])
+    joint_t = effects.joint_t[clear]
+    p = point_p(largest_t, joint_t)
     along = (positions[points] - positions.min()) / (np.ptp(positions) or 1)
-    for members in Graph.of(indices, corners=True).components():  # even at a corner, since a skeleton is that thin
-        column, member = divmod(int(np.abs(t[:, members]).argmax()), len(members))
+    for members in _touching_sets(indices, t):
+        member = int(joint_t[members].argmax())
         top = int(members[member])
+        column = int(np.abs(t[:, top]).argmax())
         yield Peak(
             covariate=hypothesis,
             column=column,
             points=len(members),
             effect=effect[column, top],
             t=t[column, top],
+            joint_t=joint_t[top],
             p_fwer=p[top],
             place=regions.space.place(regions.points_of(region)[points[members]], member),
             along=along[top],
             ends=ends,
             piece=_piece_name(positions, points[top], regions.space.least_gap(positions), ends),
         )
+
+
+def _touching_sets(indices: Array, t: Array) -> Iterator[Array]:
+    """The sets of points that touch, even at a corner, since a skeleton is that thin.
+
+    `t` is (columns, points). An effect of one column has a direction, and each set keeps to one.
+    """
+    signs = np.sign(t[0]) if len(t) == 1 else np.ones(t.shape[1])
+    for sign in np.unique(signs):
+        points = np.flatnonzero(signs == sign)
+        for members in Graph.of(indices[:, points], corners=True).components():
+            yield points[members]
 
 
 def _piece_name(positions: Array, point: int, least_gap: float, ends: tuple[str, ...]) -> str:

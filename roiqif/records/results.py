@@ -75,20 +75,26 @@ class PointEffects:
     def t(self) -> Array:
         return self.effect / self.se
 
-    def outside_band(self, band_t: float) -> Array:
-        """The points at which the band of some column excludes zero."""
-        return np.fmax.reduce(abs(self.t)) > band_t
+    def passing(self, threshold: float) -> Array:
+        """A mask of the points that pass a test's `band_t`, which is a threshold for all columns together."""
+        return self.joint_t > threshold
+
+    @property
+    def clearest(self) -> int:
+        """The position of the point with the most evidence of an effect."""
+        return int(np.nan_to_num(self.joint_t).argmax())
 
 
 @dataclass(frozen=True)
 class Peak:
-    """The strongest point of a connected set at which the band excludes zero."""
+    """The strongest point of a connected set of points that pass the ROI's threshold."""
 
     covariate: str
-    column: int
+    column: int  # the one with the largest |t| at the peak; `effect` and `t` are this column's
     points: int
     effect: float
     t: float
+    joint_t: float  # of all columns together: |t|, or √(qF)
     p_fwer: float
     place: dict[str, float]  # x, y and z in world mm; or node, first_node and last_node
     along: float  # its share of the way along the ROI
@@ -107,7 +113,7 @@ class HypothesisTest(Cautioned):
     p_fwer: float = nan  # the corrections are filled in once all ROIs have been fitted
     p_fdr: float = nan
     p_fwer_all: float = nan
-    band_t: float = nan  # standard errors either side of the effect, for the simultaneous band
+    band_t: float = nan  # the threshold for `joint_t`, which allows for all of the ROI's points
     draws: Draws | None = None  # of a test that could be made, until the corrections across ROIs are done
     floor: float = 0.0  # the least p that the draws can give
 

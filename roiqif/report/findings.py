@@ -27,7 +27,7 @@ class Finding:
 def found_rois(results: ModelResults, name: str) -> list[int]:
     """The positions of the ROIs with a finding, the clearest first."""
     found = [i for i, roi in enumerate(results.rois) if roi.fit.test(name).found]
-    strongest = [max((abs(peak.t) for peak in roi.peaks_of(name)), default=0) for roi in results.rois]
+    strongest = [max((peak.joint_t for peak in roi.peaks_of(name)), default=0) for roi in results.rois]
     return sorted(found, key=lambda i: (results.rois[i].fit.test(name).p_fwer, -strongest[i]))
 
 

@@ -124,8 +124,8 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
     regions = view.regions
     found = found_rois(view.results, name)
     peaks = [peak for i in found for peak in view.results.rois[i].peaks_of(name)]
-    column = max(peaks, key=lambda peak: abs(peak.t)).column if peaks else 0
-    effect, t = np.zeros((2, len(regions.points)))
+    column = max(peaks, key=lambda peak: peak.joint_t).column if peaks else 0
+    effect, joint_t = np.zeros((2, len(regions.points)))
     shown = np.zeros(len(regions.points), bool)
     for i in regions.painting_order():
         fit = view.fit(i)
@@ -133,14 +133,14 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
         if effects:
             points = regions.items[i].columns[fit.kept]
             effect[points] = effects.effect[column]
-            t[points] = np.nan_to_num(effects.t[column])
+            joint_t[points] = np.nan_to_num(effects.joint_t)
             shown[points] |= i in found or not found
     return BrainMap(
         background=background,
         indices=regions.lattice(),
         values=effect,
         shown=shown,
-        peak=int(np.abs(t * shown).argmax()),
+        peak=int((joint_t * shown).argmax()),
         limit=float(np.quantile(np.abs(effect[shown]), 0.995)) or 1.0,
         what=wording.quantity(view.info.measure.name, hypothesis, column),
     )

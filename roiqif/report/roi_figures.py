@@ -102,7 +102,7 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     at = bins.line(bins.at)
     middle = bins.line(bins.means(effect))
     margin = bins.line(bins.means(np.nan_to_num(band_t * effects.se[column])))
-    clear = np.flatnonzero(np.abs(effects.t[column]) > band_t)
+    clear = np.flatnonzero(effects.passing(band_t))
     shaped = effects.fitted is not None and hypothesis.shape_columns != [""]
     shaped &= along_s or not (roi.info.study.has_images and "s" in roi.model.locations)
     key = [("▬", BLUE, "effect"), ("■", "#c4e5f7", "95% band")]
@@ -139,7 +139,7 @@ def effect_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis,
     everywhere = roi.whole.regions.indices(roi.region)
     indices = everywhere[:, roi.fit.kept]
     effect = effects.effect[column]
-    peak = indices[:, np.nan_to_num(np.abs(effects.t[column])).argmax()].tolist()
+    peak = indices[:, effects.clearest].tolist()
     limit = float(np.abs(effect).max()) or 1.0
     what = wording.quantity(roi.measure, hypothesis, column)
     scale = brain.colour_scale("RdBu_r", -limit, limit)
