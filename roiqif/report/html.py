@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from roiqif import __version__
 from roiqif._problems import listing
 from roiqif.records import numbers
-from roiqif.report.verdict import leading_column, place_text, size_text
+from roiqif.report.verdict import average_shows_it, leading_column, place_text, size_cell
 from roiqif.report.wording import with_interval
 
 
@@ -58,10 +58,11 @@ def _templates() -> Environment:
     environment.globals |= {
         "interval": numbers.interval,
         "p_equals": numbers.p_equals,
+        "average_shows_it": average_shows_it,
         "figure_rows": _figure_rows,
         "leading_column": leading_column,
         "place_text": place_text,
-        "size_text": size_text,
+        "size_cell": size_cell,
         "with_interval": with_interval,
         "version": __version__,
     }

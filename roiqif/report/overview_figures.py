@@ -1,5 +1,6 @@
 """The figures that show one hypothesis in all ROIs."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from roiqif.report.canvas import GREY, INK, LINE, VERMILION, WIDE, Drawing
 from roiqif.report.forest import ForestRow, forest, row_heights
 from roiqif.report.grouping import Group, groups_of
 from roiqif.report.roi_figures import MOST_COLUMNS, group_curves
+from roiqif.report.verdict import leading_column
 from roiqif.report.views import MeasureView, RoiView
 
 _MOST_ROWS = 60
@@ -21,12 +23,20 @@ _CELL = 0.85
 
 
 def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
-    """A forest plot for each of a hypothesis's columns. A long one comes in two halves on one scale."""
+    """A forest plot for each of a hypothesis's columns; of many, for those that most findings speak of.
+
+    A long plot comes in two halves on one scale.
+    """
     name = hypothesis.name
     everyone = view.results.rois
     by_p = np.argsort([roi.fit.test(name).p for roi in everyone], kind="stable")
     rois = [everyone[i] for i in sorted(by_p[:_MOST_ROWS])]
-    for column in range(min(len(hypothesis.side.parts), MOST_COLUMNS)):
+    columns = range(len(hypothesis.side.parts))
+    findings_by_column = Counter(leading_column(roi, name) for roi in everyone if roi.fit.test(name).found)
+    marks = "Diamonds mark corrected p < 0.05"
+    if len(columns) > 1:
+        marks += f" for {wording.topic(hypothesis)} as a whole, and not for this term alone"
+    for column in sorted(sorted(columns, key=lambda j: -findings_by_column[j])[:MOST_COLUMNS]):
         rows = []
         for roi in rois:
             mean = roi.fit.lines("mean", name)[column]
@@ -35,9 +45,7 @@ def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
         what = wording.quantity(view.info.measure.name, hypothesis, column)
         heights = row_heights([row.name for row in rows])
         half = int(np.abs(np.cumsum(heights) - heights.sum() / 2).argmin()) + 1
-        caption = (
-            f"The {what}, averaged over each ROI, with uncorrected 95% intervals. Diamonds mark corrected p < 0.05."
-        )
+        caption = f"The {what}, averaged over each ROI, with uncorrected 95% intervals. {marks}."
         if len(rois) < len(everyone):
             caption += f" Only the {len(rois)} ROIs with the least p are drawn."
         room = 0.06 * np.ptp(ends) or 1

@@ -11,7 +11,7 @@ from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import interval, millimetres, number, p_equals
-from roiqif.records.results import LEVEL, EffectSize, HypothesisTest, Peak
+from roiqif.records.results import LEVEL, EffectSize, Peak
 from roiqif.records.tfce import Cluster
 from roiqif.report import wording
 from roiqif.report.wording import condition, not_detected, quantity, relation, topic, with_interval
@@ -23,49 +23,101 @@ def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     name = hypothesis.name
     measure = info.measure.name
     test = roi.fit.test(name)
-    means = roi.fit.lines("mean", name)
-    peaks = roi.peaks_of(name)
     if math.isnan(test.p_fwer):
         return f"The effect of {topic(hypothesis)} on {measure} could not be tested here."
-    column = leading_column(roi, name)
-    line = means[column]
-    size = size_text(roi.fit.sizes_of(name)[column], hypothesis)
     p = f"corrected {p_equals(test.p_fwer, test.floor)}"
     related, noun = relation(measure, hypothesis)
-    where = f"most clearly {_where(peaks[0])}" if peaks else f"with no single {info.study.point} standing out"
-    average = f"Averaged over the ROI, the {quantity(measure, hypothesis, column)} is {with_interval(line, size)}."
-    if hypothesis.meaning.curve:
-        average = _course(measure, roi, hypothesis, hypothesis.meaning.curve) if test.found else ""
+    curve = hypothesis.meaning.curve
     if not test.found:
+        average = "" if curve else _average(measure, roi, hypothesis)
         return f"N{not_detected(noun, hypothesis)[1:]} ({p}). {average}".strip()
-    if hypothesis.meaning.curve:
-        return f"{related} ({p}), {where}. {average}"
+    if curve:
+        where = _most_clearly(roi.peaks_of(name), info.study.point)
+        return f"{related} ({p}), {where}. {_course(measure, roi, hypothesis, curve)}"
+    if average_shows_it(roi, name):
+        return _by_average(info, roi, hypothesis, p)
+    return f"{_by_peak(info, roi, hypothesis, p)} {_average(measure, roi, hypothesis)}".strip()
 
+
+def leading_column(roi: RoiRows, name: str) -> int:
+    """Of a covariate's several columns, the one to speak of.
+
+    It is the clearest in the ROI's average, unless a peak is the better evidence. When an effect is focal, which
+    average is the clearest is mostly chance.
+    """
+    test = roi.fit.test(name)
+    peaks = roi.peaks_of(name)
+    if peaks and not (test.p_mean < LEVEL and test.p_mean <= test.p_voxel):
+        return peaks[0].column
+    ratios = [abs(line.estimate / line.se) if line.se > 0 else 0 for line in roi.fit.lines("mean", name)]
+    return ratios.index(max(ratios))
+
+
+def average_shows_it(roi: RoiRows, name: str) -> bool:
+    """Whether the leading column's average has a direction that its test, its interval and the peak all agree with."""
+    column = leading_column(roi, name)
+    line = roi.fit.lines("mean", name)[column]
+    peaks = roi.peaks_of(name)
     against = bool(peaks) and peaks[0].column == column and peaks[0].effect * line.estimate < 0
-    if against or not line.ci_low * line.ci_high > 0:
-        return f"{_without_average(info, hypothesis, test, peaks, p)} {average}"
-    ends = interval(*sorted([abs(line.ci_low), abs(line.ci_high)]))
+    return roi.fit.test(name).p_mean < LEVEL and line.ci_low * line.ci_high > 0 and not against
+
+
+def _by_average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
+    """Words a finding by its average over the ROI."""
+    name = hypothesis.name
+    measure = info.measure.name
+    column = leading_column(roi, name)
+    line = roi.fit.lines("mean", name)[column]
     claim = _statement(measure, hypothesis, column, line.estimate, line.ci_high - line.estimate)
-    if len(means) > 1:
-        depends = f"{measure} depends on {topic(hypothesis)}{condition(hypothesis)}"
-        details = "; ".join(filter(None, [f"95% CI {ends}", size]))
-        return f"{depends} ({p}), {where}. {claim} ({details})."
-    evidence = "; ".join(filter(None, [f"95% CI {ends}", size, p]))
-    return f"{claim} ({evidence}), {where}."
+    ends = interval(*sorted([abs(line.ci_low), abs(line.ci_high)]))
+    details = "; ".join(filter(None, [f"95% CI {ends}", size_text(roi.fit.sizes_of(name)[column], hypothesis)]))
+    where = _most_clearly(roi.peaks_of(name), info.study.point)
+    if _has_several_columns(hypothesis):
+        return f"{_depends(measure, hypothesis)} ({p}), {where}. {claim} ({details})."
+    return f"{claim} ({details}; {p}), {where}."
 
 
-def _without_average(info: MeasureInfo, hypothesis: Hypothesis, test: HypothesisTest, peaks: list[Peak], p: str) -> str:
+def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
     """Words a finding that the ROI's average does not bear out. A uniform effect can give one too, by chance."""
     measure = info.measure.name
+    peaks = roi.peaks_of(hypothesis.name)
     # p_shape rejects the formula's shapes. That speaks against a uniform effect only if they include one.
-    uneven = test.p_shape < LEVEL and "" in hypothesis.shape_columns
+    uneven = roi.fit.test(hypothesis.name).p_shape < LEVEL and "" in hypothesis.shape_columns
+    where = _most_clearly(peaks, info.study.point)
     if not peaks:
-        found = f"{relation(measure, hypothesis)[0]} ({p}), with no single {info.study.point} standing out."
+        found = f"{relation(measure, hypothesis)[0]} ({p}), {where}."
         return f"{found} The effect is uneven across the ROI." if uneven else found
     peak = peaks[0]
     local = _statement(measure, hypothesis, peak.column, peak.effect, peak.effect / peak.t)
-    partly = " of an effect in part of the ROI" if uneven else ""
-    return f"{local} at the peak{partly}, {_where(peak)} ({p})."
+    local += " at the peak of an effect in part of the ROI" if uneven else " at the peak"
+    if _has_several_columns(hypothesis):  # p is of them all, so it must not stand beside one
+        return f"{_depends(measure, hypothesis)} ({p}), {where}. {local}."
+    return f"{local}, {_where(peak)} ({p})."
+
+
+def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
+    """The leading column's average over the ROI. Empty if only chance would single out one of several columns."""
+    name = hypothesis.name
+    test = roi.fit.test(name)
+    has_evidence = test.p_mean < LEVEL or (test.found and roi.peaks_of(name))
+    if _has_several_columns(hypothesis) and not has_evidence:
+        return ""
+    column = leading_column(roi, name)
+    line = roi.fit.lines("mean", name)[column]
+    size = size_text(roi.fit.sizes_of(name)[column], hypothesis)
+    return f"Averaged over the ROI, the {quantity(measure, hypothesis, column)} is {with_interval(line, size)}."
+
+
+def _has_several_columns(hypothesis: Hypothesis) -> bool:
+    return len(hypothesis.side.parts) > 1
+
+
+def _depends(measure: str, hypothesis: Hypothesis) -> str:
+    return f"{measure} depends on {topic(hypothesis)}{condition(hypothesis)}"
+
+
+def _most_clearly(peaks: list[Peak], point: str) -> str:
+    return f"most clearly {_where(peaks[0])}" if peaks else f"with no single {point} standing out"
 
 
 def _course(measure: str, roi: RoiRows, hypothesis: Hypothesis, curve: CurveTerm) -> str:
@@ -98,12 +150,6 @@ def _turning_points(fitted: Array) -> list[int]:
     return turns
 
 
-def leading_column(roi: RoiRows, name: str) -> int:
-    """Of a covariate's several columns, the clearest."""
-    ratios = [abs(line.estimate / line.se) if line.se > 0 else 0 for line in roi.fit.lines("mean", name)]
-    return ratios.index(max(ratios))
-
-
 def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:
     """d for two groups, and r for a slope. Where those are absent or would mislead, the effect in SDs.
 
@@ -120,6 +166,13 @@ def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:
     in_sds = _two_decimals(size.standardised) if abs(size.standardised) >= 0.01 else number(size.standardised)
     per = wording.per_units(parts)
     return f"{in_sds} SD {per}; {correlation}" if per else f"{in_sds} SD"
+
+
+def size_cell(roi: RoiRows, hypothesis: Hypothesis) -> str:
+    """The leading column's effect size, for a table. It names the column, if there are several."""
+    size = roi.fit.sizes_of(hypothesis.name)[leading_column(roi, hypothesis.name)]
+    text = size_text(size, hypothesis)
+    return f"{text} for {size.term}" if text and _has_several_columns(hypothesis) else text
 
 
 def _two_decimals(value: float) -> str:
