@@ -11,7 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from roiqif import __version__
 from roiqif._problems import listing
 from roiqif.records import numbers
-from roiqif.report.verdict import average_shows_it, leading_column, place_text, size_cell
+from roiqif.report.places import place_text
+from roiqif.report.verdict import average_shows_it, leading_column, size_cell
 from roiqif.report.wording import with_interval
 
 

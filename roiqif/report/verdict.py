@@ -1,4 +1,4 @@
-"""One ROI's result in one or two plain sentences: direction, size, interval, effect size, corrected p, and where."""
+"""One ROI's result in a few plain sentences: direction, size, interval, effect size, corrected p, and where."""
 
 import math
 from itertools import pairwise
@@ -10,10 +10,9 @@ from roiqif.inference.design import CurveTerm, Hypothesis
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.records.cautions import Flag, flagged
-from roiqif.records.numbers import interval, millimetres, number, p_equals
+from roiqif.records.numbers import interval, number, p_equals
 from roiqif.records.results import LEVEL, EffectSize, Peak
-from roiqif.records.tfce import Cluster
-from roiqif.report import wording
+from roiqif.report import places, wording
 from roiqif.report.wording import condition, not_detected, quantity, relation, topic, with_interval
 
 _SLIGHT_TURN = 0.1  # of a curve's whole range
@@ -32,7 +31,7 @@ def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
         average = "" if curve else _average(measure, roi, hypothesis)
         return f"N{not_detected(noun, hypothesis)[1:]} ({p}). {average}".strip()
     if curve:
-        where = _most_clearly(roi.peaks_of(name), info.study.point)
+        where = places.most_clearly(roi.peaks_of(name), info.study.point)
         return f"{related} ({p}), {where}. {_course(measure, roi, hypothesis, curve)}"
     if average_shows_it(roi, name):
         return _by_average(info, roi, hypothesis, p)
@@ -71,10 +70,12 @@ def _by_average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str)
     claim = _statement(measure, hypothesis, column, line.estimate, line.ci_high - line.estimate)
     ends = interval(*sorted([abs(line.ci_low), abs(line.ci_high)]))
     details = "; ".join(filter(None, [f"95% CI {ends}", size_text(roi.fit.sizes_of(name)[column], hypothesis)]))
-    where = _most_clearly(roi.peaks_of(name), info.study.point)
+    peaks = roi.peaks_of(name)
+    point = info.study.point
     if _has_several_columns(hypothesis):
-        return f"{_depends(measure, hypothesis)} ({p}), {where}. {claim} ({details})."
-    return f"{claim} ({details}; {p}), {where}."
+        return f"{_depends(measure, hypothesis)} ({p}), {places.most_clearly(peaks, point)}. {claim} ({details})."
+    alike, opposite = _split_by_sign(peaks, line.estimate)
+    return f"{claim} ({details}; {p}), {places.most_clearly(alike, point)}.{opposite}"
 
 
 def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
@@ -83,7 +84,7 @@ def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) ->
     peaks = roi.peaks_of(hypothesis.name)
     # p_shape rejects the formula's shapes. That speaks against a uniform effect only if they include one.
     uneven = roi.fit.test(hypothesis.name).p_shape < LEVEL and "" in hypothesis.shape_columns
-    where = _most_clearly(peaks, info.study.point)
+    where = places.most_clearly(peaks, info.study.point)
     if not peaks:
         found = f"{relation(measure, hypothesis)[0]} ({p}), {where}."
         return f"{found} The effect is uneven across the ROI." if uneven else found
@@ -92,7 +93,9 @@ def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) ->
     local += " at the peak of an effect in part of the ROI" if uneven else " at the peak"
     if _has_several_columns(hypothesis):  # p is of them all, so it must not stand beside one
         return f"{_depends(measure, hypothesis)} ({p}), {where}. {local}."
-    return f"{local}, {_where(peak)} ({p})."
+    alike, opposite = _split_by_sign(peaks[1:], peak.effect)
+    also = f" The effect also stands out {places.places_of(alike)}." if alike else ""
+    return f"{local}, {places.where(peak)} ({p}).{also}{opposite}"
 
 
 def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
@@ -116,8 +119,11 @@ def _depends(measure: str, hypothesis: Hypothesis) -> str:
     return f"{measure} depends on {topic(hypothesis)}{condition(hypothesis)}"
 
 
-def _most_clearly(peaks: list[Peak], point: str) -> str:
-    return f"most clearly {_where(peaks[0])}" if peaks else f"with no single {point} standing out"
+def _split_by_sign(peaks: list[Peak], effect: float) -> tuple[list[Peak], str]:
+    """The peaks that have an effect's sign, and a sentence about any others. The sentence has a blank before it."""
+    alike = [peak for peak in peaks if peak.effect * effect > 0]
+    opposite = [peak for peak in peaks if peak.effect * effect < 0]
+    return alike, f" The effect has the opposite sign {places.places_of(opposite)}." if opposite else ""
 
 
 def _course(measure: str, roi: RoiRows, hypothesis: Hypothesis, curve: CurveTerm) -> str:
@@ -181,21 +187,3 @@ def _two_decimals(value: float) -> str:
 
 def _statement(measure: str, hypothesis: Hypothesis, column: int, effect: float, margin: float) -> str:
     return wording.statement(measure, hypothesis, column, number(abs(effect), margin), effect < 0)
-
-
-def place_text(peak: Peak | Cluster) -> str:
-    if "node" in peak.place:
-        first, last = peak.place["first_node"], peak.place["last_node"]
-        return f"node {first}" if first == last else f"nodes {first} to {last}"
-    return ", ".join(f"{axis} = {millimetres(mm)}" for axis, mm in peak.place.items()) + " mm"
-
-
-def _where(peak: Peak) -> str:
-    if not peak.ends:
-        return f"at {place_text(peak)}"
-    if peak.piece:
-        return f"in the ROI's {peak.piece} part, at {place_text(peak)}"
-    if 1 / 3 <= peak.along <= 2 / 3:
-        return f"in the middle of the ROI, at {place_text(peak)}"
-    end = peak.ends[1] if peak.along > 0.5 else peak.ends[0]
-    return f"towards the {end} end, at {place_text(peak)}"

@@ -105,3 +105,31 @@ def test_scatter_plots_are_adjusted_for_the_other_covariates():
     _, fit, table, _ = analysed("lapses", lambda t: 0.01 * t[["age"]].to_numpy())
     slope = smf.ols("y ~ lapses + age", table).fit().params["age"]
     assert_allclose(fit.effects["lapses"].adjusted[0], table.y - slope * (table.age - table.age.mean()))
+
+
+def stretches(*planted):
+    """An effect in ALS, from the first node, the last and the size of each stretch. Nodes count from 1."""
+    profile = sum(size * ((first <= NODES + 1) & (last >= NODES + 1)) for first, last, size in planted)
+    return lambda table: als(table) * profile
+
+
+@pytest.mark.parametrize(
+    ("planted", "words"),
+    [
+        ([(5, 30, -0.2), (50, 54, -0.6)], "most clearly at nodes 50 to 54, and also at nodes 5 to 30."),
+        (
+            [(2, 2, -0.2), (5, 14, -0.2), (18, 19, -0.2), (25, 44, -0.2), (50, 54, -0.6)],
+            "most clearly at nodes 50 to 54, and also at nodes 25 to 44, at nodes 5 to 14 and in 2 more places.",
+        ),
+        (
+            [(5, 30, -0.6), (50, 52, 0.2)],
+            "most clearly at nodes 5 to 30. The effect has the opposite sign at nodes 50 to 52.",
+        ),
+        (
+            [(5, 6, 0.6), (10, 12, 0.2), (30, 38, -0.2)],
+            "The effect also stands out at nodes 10 to 12. The effect has the opposite sign at nodes 30 to 38.",
+        ),
+    ],
+)
+def test_a_verdict_names_or_counts_every_stretch(planted, words):
+    assert words in analysed("group", stretches(*planted))[0]
