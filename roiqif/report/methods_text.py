@@ -158,8 +158,9 @@ def _inference(info: MeasureInfo, results: ModelResults) -> str:
         f"{options.seed}) {_TESTS[options.test].format(point=info.study.point)}{weights}. "
         "The sum of the ROIs' log scores gave an overall test. For each covariate, the "
         "family-wise error over ROIs was controlled by the step-down maximum (Westfall and Young, 1993), and the "
-        "false discovery rate as by Benjamini and Hochberg (1995). Effects were located with a simultaneous 95% band "
-        f"from the largest |t| of each draw over the ROI's {info.study.point}s."
+        "false discovery rate as by Benjamini and Hochberg (1995). Effects were located where |t|, or √(qF) for a "
+        "covariate of q columns, passed a threshold for a difference from zero: the 95th percentile of each draw's "
+        f"largest value over the ROI's {info.study.point}s."
     )
 
 

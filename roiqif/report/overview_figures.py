@@ -84,7 +84,7 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
     caption = (
         f"Mean {measure} against the node in every tract, by {wording.grouping(hypothesis)}, with 95% intervals, not "
         "adjusted for other covariates. Under each name is its corrected p. Where that is below 0.05, a black bar "
-        "marks the nodes at which the effect is clear of zero."
+        "marks the nodes that pass the tract's threshold for a difference from zero."
     )
     if len(groups) > len(key):
         caption += f" Only the first {len(key)} groups are drawn."

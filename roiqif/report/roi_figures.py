@@ -9,14 +9,16 @@ from matplotlib.collections import LineCollection
 from roiqif._groups import Groups
 from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
+from roiqif.records.numbers import counted
 from roiqif.report import brain, canvas, wording
-from roiqif.report.canvas import BLUE, GREY, INK, PALETTE, SKY, VERMILION, Drawing
+from roiqif.report.canvas import BLUE, GREY, INK, PALETTE, VERMILION, Drawing
 from roiqif.report.grouping import Group, groups_of, mean_and_margin
 from roiqif.report.verdict import leading_column
 from roiqif.report.views import Bins, RoiView
 
 MOST_COLUMNS = 3  # of a covariate's effects; the tables hold the rest
 _MOST_DOTS = 400
+_ZONE = "#d9d9d9"
 
 
 def finding_figures(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
@@ -25,6 +27,9 @@ def finding_figures(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     if hypothesis.meaning.curve:  # the curve is the finding
         yield adjusted_scatter(roi, hypothesis)
     yield group_profiles(roi, hypothesis)
+    # Otherwise the effect's own figure shows the threshold.
+    if roi.fit.test(hypothesis.name).band_t > 0 and (len(columns) > 1 or roi.bins.pool_points):
+        yield statistic_profile(roi, hypothesis)
     for column in sorted(columns[:MOST_COLUMNS]):
         yield effect_profile(roi, hypothesis, column)
         if roi.whole.brain:
@@ -92,42 +97,97 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     return Drawing(axes.figure, "profiles", f"Line chart of each group's mean {roi.measure} along the ROI.", caption)
 
 
+def _points_and_bins(roi: RoiView, along_s: bool) -> tuple[Array, Bins]:
+    """Where the analysed points lie on a profile's x axis, and the bins in which they are drawn."""
+    if not along_s:
+        return roi.positions, roi.bins
+    s = roi.region.s[roi.fit.kept]
+    return s, Bins(s, 1 / 50)
+
+
 def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: bool = False) -> Drawing:
+    """One column's effect along the ROI.
+
+    The threshold is drawn around zero, because around the effect it would pass for a confidence interval. Each point
+    has its own threshold, so a line that averages several points gets none.
+    """
     effects = roi.fit.effects[hypothesis.name]
-    band_t = roi.fit.test(hypothesis.name).band_t
-    point = roi.info.study.point
-    x = roi.region.s[roi.fit.kept] if along_s else roi.positions
-    bins = Bins(x, 1 / 50) if along_s else roi.bins
+    threshold = roi.fit.test(hypothesis.name).band_t
+    x, bins = _points_and_bins(roi, along_s)
     effect = effects.effect[column]
     at = bins.line(bins.at)
-    middle = bins.line(bins.means(effect))
-    margin = bins.line(bins.means(np.nan_to_num(band_t * effects.se[column])))
-    clear = np.flatnonzero(effects.passing(band_t))
+    is_alone = len(hypothesis.side.parts) == 1
+    has_zone = threshold > 0 and not bins.pool_points
+    has_dots = is_alone and effects.passing(threshold).any()  # with several columns, they would blame each of them
     shaped = effects.fitted is not None and hypothesis.shape_columns != [""]
     shaped &= along_s or not (roi.info.study.has_images and "s" in roi.model.locations)
-    key = [("▬", BLUE, "effect"), ("■", "#c4e5f7", "95% band")]
-    if len(clear):
-        key.append(("●", VERMILION, "clear of 0"))
-    if shaped:
-        key.append(("╌", INK, "formula"))
-    label = wording.short_quantity(roi.measure, hypothesis, column)
-    axes = _profile_chart(roi, label, key, "effect", along_s)
+    key = [("▬", BLUE, "effect")]
+    key += [("■", _ZONE, "under the threshold")] if has_zone else []
+    key += [("●", VERMILION, "over the threshold")] if has_dots else []
+    key += [("╌", INK, "formula")] if shaped else []
+    axes = _profile_chart(roi, wording.short_quantity(roi.measure, hypothesis, column), key, "effect", along_s)
     axes.axhline(0, color=GREY, lw=0.6)
-    axes.fill_between(at, middle - margin, middle + margin, color=SKY, alpha=0.35, lw=0)
-    axes.plot(at, middle, color=BLUE, ms=2, zorder=3, **bins.markers)
+    axes.plot(at, bins.line(bins.means(effect)), color=BLUE, ms=2, zorder=3, **bins.markers)
     if shaped and effects.fitted is not None:
         axes.plot(at, bins.line(bins.means(effects.fitted[column])), "--", color=INK, lw=0.9, zorder=4)
-    shown = clear[:: len(clear) // _MOST_DOTS + 1]
-    axes.plot(x[shown], effect[shown], ".", color=VERMILION, ms=5, mew=0, zorder=5)
+
+    point = roi.info.study.point
     what = wording.quantity(roi.measure, hypothesis, column)
-    along = f"s in {roi.region.name}" if along_s else roi.region.name
-    caption = f"The {what} along {along}. The band holds for all of its {point}s at once, "
-    caption += f"and is clear of zero at {len(clear):,} of {len(x):,}." if band_t > 0 else "but could not be computed."
-    if len(bins.at) < len(x):
-        caption += f" Line and band are averages over {point}s"
-        caption += "; dots are single ones." if len(clear) else "."
-    alt = f"Line chart of the {what}, with its band."
-    return Drawing(axes.figure, f"effect{_number(hypothesis, column)}", alt, caption)
+    caption = f"The {what} along {'s in ' if along_s else ''}{roi.region.name}."
+    if bins.pool_points:
+        caption += f" The line is an average over nearby {point}s."
+    if has_zone:
+        _draw_zone(axes, bins, np.nan_to_num(threshold * effects.se[column]))
+        caption += f" Outside the grey zone, {'it' if is_alone else 'this term alone'} differs from zero at p < 0.05, "
+        caption += f"allowing for all of the ROI's {point}s. The zone is not a confidence interval."
+    if is_alone:
+        caption += _draw_passing(axes, roi, hypothesis, x, effect)
+    return Drawing(axes.figure, f"effect{_number(hypothesis, column)}", f"Line chart of the {what}.", caption)
+
+
+def _draw_zone(axes: Axes, bins: Bins, margins: Array) -> None:
+    """Shades the effects that are too near zero to pass the threshold."""
+    at = bins.line(bins.at)
+    reach = bins.line(bins.means(margins))
+    axes.fill_between(at, -reach, reach, color=_ZONE, lw=0)
+    if bins.alone:  # there the shading has no width
+        axes.vlines(at[bins.alone], -reach[bins.alone], reach[bins.alone], color=_ZONE, lw=3, zorder=1)
+
+
+def _draw_passing(axes: Axes, roi: RoiView, hypothesis: Hypothesis, x: Array, y: Array) -> str:
+    """Puts a dot on the points that pass the threshold. Returns their sentence, with a blank before it."""
+    threshold = roi.fit.test(hypothesis.name).band_t
+    if not threshold > 0:
+        return " It could not be tested."
+    passing = np.flatnonzero(roi.fit.effects[hypothesis.name].passing(threshold))
+    shown = passing[:: len(passing) // _MOST_DOTS + 1]
+    axes.plot(x[shown], y[shown], ".", color=VERMILION, ms=5, mew=0, zorder=5)
+    share = f"{len(passing):,} of {counted(len(x), roi.info.study.point)}"
+    sentence = f" The threshold for a difference from zero is passed at {share}"
+    if len(shown) < len(passing):
+        return f"{sentence}, of which {len(shown)} are drawn as dots."
+    return f"{sentence} (dots)." if len(shown) else f"{sentence}."
+
+
+def statistic_profile(roi: RoiView, hypothesis: Hypothesis, along_s: bool = False) -> Drawing:
+    """The test statistic along the ROI. Unlike the effect, it has one threshold for all points and columns."""
+    joint_t = roi.fit.effects[hypothesis.name].joint_t
+    threshold = roi.fit.test(hypothesis.name).band_t
+    point = roi.info.study.point
+    x, bins = _points_and_bins(roi, along_s)
+    name = wording.statistic(hypothesis)
+    key = [("▬", BLUE, f"largest {name}" if bins.pool_points else name), ("╌", INK, "threshold")]
+    axes = _profile_chart(roi, f"Test statistic, {name}", key, "statistic", along_s)
+    axes.axhline(0, color=GREY, lw=0.6)
+    axes.plot(bins.line(bins.at), bins.line(bins.maxima(joint_t)), color=BLUE, ms=2, **bins.markers)
+    axes.axhline(threshold, color=INK, ls="--", lw=0.9)
+    what = wording.statistic_of(roi.measure, hypothesis)
+    caption = f"The {what} along {'s in ' if along_s else ''}{roi.region.name}."
+    if bins.pool_points:
+        caption += f" The solid line is the largest among nearby {point}s."
+    caption += f" The dashed line is p = 0.05, allowing for all of the ROI's {point}s."
+    caption += _draw_passing(axes, roi, hypothesis, x, joint_t)
+    return Drawing(axes.figure, "statistic", f"Line chart of the {what}, with its threshold.", caption)
 
 
 def _number(hypothesis: Hypothesis, column: int) -> str:

@@ -86,18 +86,26 @@ class Bins:
         self._order = np.argsort(codes, kind="stable")
         _, self._starts, self._sizes = np.unique(codes[self._order], return_index=True, return_counts=True)
         self.at = self.means(positions)
+        self.pool_points = len(self.at) < len(positions)  # whether some bin holds more than one
         self._after_gaps = 1 + np.flatnonzero(np.diff(self.means(pieces(positions, least_gap))))
 
     def means(self, values: Array) -> Array:
         return np.add.reduceat(values[..., self._order], self._starts, axis=-1, dtype=float) / self._sizes
 
+    def maxima(self, values: Array) -> Array:
+        return np.fmax.reduceat(values[self._order], self._starts)
+
     def line(self, means: Array) -> Array:
         """The bins' values with NaN in each gap, so that nothing is drawn where the ROI has no point."""
         return np.insert(means, self._after_gaps, np.nan)
 
+    @cached_property
+    def alone(self) -> list[int]:
+        """The places in a `line` of the bins that have no neighbour to be joined to."""
+        is_gap = np.isnan(np.pad(self.line(self.at), 1, constant_values=np.nan))
+        return np.flatnonzero(is_gap[:-2] & is_gap[2:]).tolist()
+
     @property
     def markers(self) -> dict[str, Any]:
-        """The keywords with which `plot` marks the bins that a `line` would not show, for lack of a neighbour."""
-        is_gap = np.isnan(np.pad(self.line(self.at), 1, constant_values=np.nan))
-        alone = is_gap[:-2] & is_gap[2:]
-        return {"marker": "o", "markevery": np.flatnonzero(alone).tolist()} if alone.any() else {}
+        """The keywords with which `plot` marks the bins that are `alone`, which a line would not show."""
+        return {"marker": "o", "markevery": self.alone} if self.alone else {}

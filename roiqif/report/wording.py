@@ -165,6 +165,16 @@ def statement(measure: str, hypothesis: Hypothesis, column: int, size: str, lowe
     return f"{subject} {claim}{in_levels(parts)}{condition(hypothesis)}"
 
 
+def statistic(hypothesis: Hypothesis) -> str:
+    """The symbol of the statistic that tests all of a hypothesis's columns at one point."""
+    return "|t|" if len(hypothesis.side.parts) == 1 else "√(qF)"
+
+
+def statistic_of(measure: str, hypothesis: Hypothesis) -> str:
+    """That statistic, in words."""
+    return f"test statistic {statistic(hypothesis)} for {measure} and {topic(hypothesis)}{condition(hypothesis)}"
+
+
 def short_quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
     """A column's effect in a few words, for an axis. The caption has it in full."""
     parts = hypothesis.side.parts[column]

@@ -32,7 +32,7 @@ def test_neighbours_go_by_the_usual_step(nodes, touching, size):
 
 
 def test_a_node_between_two_gaps_gets_a_marker():
-    assert Bins(np.array([0.0, 1, 5, 9, 10]), 0, 1.5).markers["markevery"] == [3]
+    assert Bins(np.array([0.0, 1, 5, 9, 10]), 0, 1.5).alone == [3]
 
 
 @pytest.mark.slow
