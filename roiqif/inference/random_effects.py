@@ -1,11 +1,16 @@
-"""Pools sites' estimates: with a common effect, and with random effects."""
+"""Pools sites' estimates: with a common effect, and with random effects.
 
-from dataclasses import dataclass
+A site's `design` variance is that of its estimate if the measure's SD were 1: 1/n₁ + 1/n₂ for two groups. Where it is
+given, it sets the site's weight. A standard error makes a worse weight. It is noisy in a small group, and for a skewed
+measure it is small whenever the group misses the long tail, so the sites that err to one side would count the most.
+"""
+
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
 from roiqif._linalg import Array
 from roiqif.records.results import LEVEL
@@ -24,34 +29,61 @@ class Pooled:
     p: float = nan
     tau2: float = nan
     i2: float = nan
+    df: float = nan  # of the t distribution behind the interval and p
 
 
-def common_effect(estimates: Array, errors: Array) -> Pooled:
-    """The sites' mean, weighted by inverse variance, with a normal interval. It speaks of these sites only."""
-    weights = errors**-2.0
-    mean = weights @ estimates / weights.sum()
-    se = weights.sum() ** -0.5
-    margin = ndtri(1 - LEVEL / 2) * se
-    return Pooled(mean, se, mean - margin, mean + margin, 2 * ndtr(-abs(mean) / se))
-
-
-def pool(estimates: Array, errors: Array) -> Pooled:
-    """Random effects by REML, with Knapp and Hartung's interval, for two sites or more.
-
-    The standard error is never less than the plain one.
-    """
-    df = len(estimates) - 1
-    tau2 = _between_sites(estimates, errors**2)
-    weights = 1 / (errors**2 + tau2)
-    mean = weights @ estimates / weights.sum()
-    se = np.sqrt(max(1.0, weights @ (estimates - mean) ** 2 / df) / weights.sum())
+def t_test(estimate: float, se: float, df: float) -> Pooled:
+    """An estimate with its t interval and two-sided p."""
     margin = stdtrit(df, 1 - LEVEL / 2) * se
-    p = 2 * stdtr(df, -abs(mean) / se)
+    return Pooled(estimate, se, estimate - margin, estimate + margin, 2 * stdtr(df, -abs(estimate) / se), df=df)
 
-    precisions = errors**-2.0
-    typical_variance = df * precisions.sum() / (precisions.sum() ** 2 - precisions @ precisions)
-    i2 = tau2 / (tau2 + typical_variance)
-    return Pooled(mean, se, mean - margin, mean + margin, p, tau2, i2)
+
+def common_effect(estimates: Array, errors: Array, df: Array, design: Array | None = None) -> Pooled:
+    """The sites' weighted mean, which speaks of these sites only. `df` are the degrees of freedom of their errors.
+
+    Without `design`, the errors set the weights, and Meier's factor widens the variance for the noise in them.
+    """
+    shares = _shares(errors**2 if design is None else design)
+    parts = (shares * errors) ** 2
+    variance = parts.sum()
+    pooled_df = 1 / np.sum((parts / variance) ** 2 / df)  # Satterthwaite's
+    if design is None:
+        variance *= 1 + 4 * np.sum(shares * (1 - shares) / df)
+    return t_test(float(shares @ estimates), np.sqrt(variance), pooled_df)
+
+
+def pool(estimates: Array, errors: Array, design: Array | None = None) -> Pooled:
+    """Random effects with Knapp and Hartung's interval, for two sites or more.
+
+    The standard error is never less than the sites' errors and τ² imply. With `design`, τ² is the estimates' scatter
+    less what their errors explain. Without it, the errors set the weights, and τ² is found by REML.
+    """
+    variances = errors**2
+    # The variances that set the weights, on the estimates' scale so that τ² can be added.
+    working = variances if design is None else design * (_shares(design) @ (variances / design))
+    common_shares = _shares(working)
+    in_scatter = common_shares * (1 - common_shares)  # how much of a site's variance the weighted scatter holds
+    typical_variance = in_scatter @ variances / in_scatter.sum()
+    if design is None:
+        tau2 = _between_sites(estimates, variances)
+    else:
+        tau2 = max(0.0, _scatter(estimates, common_shares) / in_scatter.sum() - typical_variance)
+
+    df = len(estimates) - 1
+    shares = _shares(working + tau2)
+    variance = max(_scatter(estimates, shares) / df, shares**2 @ (variances + tau2))
+    mean = t_test(float(shares @ estimates), np.sqrt(variance), df)
+    return replace(mean, tau2=tau2, i2=tau2 / (tau2 + typical_variance))
+
+
+def _shares(variances: Array) -> Array:
+    """Weights in inverse proportion to the variances, which add up to 1."""
+    return 1 / variances / np.sum(1 / variances)
+
+
+def _scatter(estimates: Array, shares: Array) -> float:
+    """The estimates' weighted mean square about their weighted mean."""
+    return float(shares @ (estimates - shares @ estimates) ** 2)
 
 
 def _between_sites(estimates: Array, variances: Array) -> float:
@@ -60,19 +92,19 @@ def _between_sites(estimates: Array, variances: Array) -> float:
     The restricted likelihood can have several peaks, so all are found, and the highest is taken.
     """
 
-    def height_and_slope(tau2: float) -> tuple[float, float]:
-        weights = 1 / (variances + tau2)
-        total = weights.sum()
-        squares = (estimates - weights @ estimates / total) ** 2
-        height = np.log(weights).sum() - np.log(total) - weights @ squares
-        return height, weights**2 @ squares - total + weights @ weights / total
+    def height_and_slope(tau2: Array | float) -> tuple[Array, Array]:
+        weights = 1 / np.add.outer(variances, tau2)
+        total = weights.sum(axis=0)
+        squares = np.subtract.outer(estimates, estimates @ weights / total) ** 2
+        height = np.sum(np.log(weights) - weights * squares, axis=0) - np.log(total)
+        return height, np.sum(weights**2 * (squares + 1 / total), axis=0) - total
 
     least = variances.min()
     most = 10 * (np.ptp(estimates) ** 2 + variances.max())
     grid = np.append(0, np.geomspace(least / 1000, most, _SEARCH_POINTS))
-    rising = np.array([height_and_slope(tau2)[1] > 0 for tau2 in grid])
+    rising = height_and_slope(grid)[1] > 0
     peaks = [
         brentq(lambda tau2: height_and_slope(tau2)[1], grid[i], grid[i + 1], xtol=1e-14 * least)
         for i in np.flatnonzero(rising[:-1] & ~rising[1:])
     ]
-    return max([0.0, *peaks], key=lambda tau2: height_and_slope(tau2)[0])
+    return max([0.0, *peaks], key=lambda tau2: float(height_and_slope(tau2)[0]))

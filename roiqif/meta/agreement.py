@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations
-from math import isclose
+from math import isclose, isfinite
 
 from roiqif._problems import Problems, listing
 from roiqif.meta.centres import centres_that_matter
 from roiqif.meta.covariate_units import warn_of_covariate_units
-from roiqif.meta.sites import Site, Span
+from roiqif.meta.sites import Site, SiteEstimate, Span
 from roiqif.study.formula.parse import parse_formula
 from roiqif.study.tables import text
 
@@ -40,6 +40,8 @@ def check_agreement(sites: list[Site], same_units: bool, problems: Problems) -> 
             _warn_of_numbering(first, second, where, problems)
     _refuse_scaled_terms(sites[0], problems)
     _warn_of_old_d(sites, problems)
+    _warn_of_assumed_df(sites, problems)
+    _warn_of_unknown_design(sites, problems)
     _warn_of_centres(sites, problems)
     warn_of_covariate_units(sites, problems)
 
@@ -76,6 +78,29 @@ def _warn_of_old_d(sites: list[Site], problems: Problems) -> None:
         cause = "Release 0.2.0 made Cohen's d too small for three or more groups, "
         cause += f"so its d is left out for {listing(sorted(terms))}. The other estimates are not affected."
         problems.warn(", ".join(outdated), cause, "Rerun each site named here with this release.")
+
+
+def _warn_of_assumed_df(sites: list[Site], problems: Problems) -> None:
+    names = _sites_where(sites, lambda estimate: estimate.df_assumed)
+    if names:
+        cause = "estimates.tsv gives no df, as in releases before 0.3.0, so a third of the subjects or families was "
+        cause += "assumed. If a group holds under a fifth of them, the intervals are too narrow."
+        problems.warn(", ".join(names), cause, "Rerun each site named here with this release.")
+
+
+def _warn_of_unknown_design(sites: list[Site], problems: Problems) -> None:
+    names = _sites_where(sites, lambda estimate: not isfinite(estimate.design))
+    if names:
+        cause = "effects.tsv is missing or lacks an r, which tells a site's design. Where that is so, all sites are "
+        cause += "weighted by their standard errors, and p is too small if the measure is skewed or a group is small."
+        remedy = "Ask for effects.tsv, after a rerun if the site used release 0.1.0. Visits and families have no r: "
+        remedy += "there, give roiqif the logarithm of a skewed measure."
+        problems.warn(", ".join(names), cause, remedy)
+
+
+def _sites_where(sites: list[Site], holds: Callable[[SiteEstimate], bool]) -> list[str]:
+    """The names of the sites with a usable estimate of which this holds."""
+    return [site.name for site in sites if any(each.usable and holds(each) for each in site.estimates.values())]
 
 
 def _warn_of_centres(sites: list[Site], problems: Problems) -> None:

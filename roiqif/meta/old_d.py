@@ -6,7 +6,7 @@ That release took the two compared groups for the whole sample, which is right o
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from math import isclose, isfinite
+from math import isclose, isfinite, nan
 from typing import NamedTuple
 
 from roiqif.study.tables import text
@@ -25,6 +25,7 @@ class EffectRow(NamedTuple):
     d: float
     d_se: float
     r: float
+    standardised: float = nan
 
 
 def too_small(rows: Sequence[EffectRow], categories: Collection[str], contrasts: Contrasts) -> set[EffectRow]:

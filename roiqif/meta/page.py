@@ -28,6 +28,7 @@ def meta_page(model: str, sites: list[Site], results: list[PooledQuantity], warn
         references=_references(sites[0]),
         warnings=warnings,
         effect_name=_effect_name,
+        weights={result.weights for result in shown},
         few_sites=[result for result in shown if result.lead is Lead.COMMON],
         many_sites=[result for result in shown if result.lead is Lead.RANDOM],
         not_pooled=[result for result in shown if result.lead is Lead.NEITHER],
@@ -68,7 +69,8 @@ def _forest(result: PooledQuantity) -> Picture:
     what = _effect_name(result)
     rows = []
     for name, site in result.sites.items():
-        rows.append(ForestRow(f"{name} (n = {site.n:,})", site.estimate, site.ci_low, site.ci_high))
+        own = site.alone()
+        rows.append(ForestRow(f"{name} (n = {site.n:,})", own.estimate, own.ci_low, own.ci_high))
     caption = [f"{what}, with 95% intervals."]
     if result.lead is not Lead.NEITHER:
         models = [

@@ -17,6 +17,7 @@ from roiqif.records.cautions import Flag, sentences
 META_COLUMNS = (
     *("roi", "name", "measure", "term", "quantity", "sites", "n", "estimate", "se", "ci_low", "ci_high"),
     *("p", "p_fdr", "tau2", "i2", "note", "common_estimate", "common_se", "common_p", "common_p_fdr"),
+    *("common_ci_low", "common_ci_high", "common_df", "weights"),
 )
 _ENOUGH_SITES = 5  # with fewer, Knapp and Hartung's test has almost no power
 _READ_COMMON = "With fewer than five sites, read common_estimate and common_p_fdr, which speak of these sites only."
@@ -37,7 +38,7 @@ class PooledQuantity:
     sites: dict[str, SiteEstimate]
     random: Pooled
     common: Pooled
-    remarks: str  # on the sites that it lacks
+    remarks: str  # on the sites that it lacks, and on what their tables lack
     synthetic: bool
     p_fdr: float = nan
     common_p_fdr: float = nan
@@ -48,6 +49,13 @@ class PooledQuantity:
         if len(self.sites) < 2:
             return Lead.NEITHER
         return Lead.COMMON if len(self.sites) < _ENOUGH_SITES else Lead.RANDOM
+
+    @property
+    def weights(self) -> str | None:
+        """What set the sites' weights: their `design`, or their `se`."""
+        if self.lead is Lead.NEITHER:
+            return None
+        return "se" if _without_design(self.sites) else "design"
 
     @property
     def note(self) -> str:
@@ -69,6 +77,10 @@ class PooledQuantity:
             "common_se": self.common.se,
             "common_p": self.common.p,
             "common_p_fdr": self.common_p_fdr,
+            "common_ci_low": self.common.ci_low,
+            "common_ci_high": self.common.ci_high,
+            "common_df": self.common.df,
+            "weights": self.weights,
         }
 
 
@@ -103,7 +115,7 @@ def _pool_one(key: Quantity, sites: list[Site]) -> PooledQuantity:
         reported = site.estimates.get(key)
         if reported and reported.too_small:
             outdated.append(site.name)
-        elif reported and reported.se > 0 and isfinite(reported.estimate):
+        elif reported and reported.usable:
             usable[site.name] = reported
         else:
             lacking.append(site.name)
@@ -117,8 +129,15 @@ def _pool_one(key: Quantity, sites: list[Site]) -> PooledQuantity:
         )
     if len(usable) == 1:
         remarks.append("This is one site's own estimate, and nothing was pooled.")
+    elif unknown := _without_design(usable):
+        remarks.append(
+            f"The tables from {listing(unknown)} do not tell the design, so the sites are weighted by their standard "
+            "errors. p is then too small if the measure is skewed or a group is small."
+        )
+    if assumed := [name for name, estimate in usable.items() if estimate.df_assumed]:
+        remarks.append(f"There is no df from {listing(assumed)}, so a third of the subjects or families was assumed.")
 
-    random, common = _both_models(list(usable.values()))
+    random, common = _both_models(usable)
     first = next(site for site in sites if key in site.estimates)
     name = first.estimates[key].name
     measure = first.measures[key.measure].name
@@ -126,14 +145,17 @@ def _pool_one(key: Quantity, sites: list[Site]) -> PooledQuantity:
     return PooledQuantity(key, name, measure, usable, random, common, sentences(*remarks), synthetic)
 
 
-def _both_models(sites: list[SiteEstimate]) -> tuple[Pooled, Pooled]:
+def _without_design(sites: dict[str, SiteEstimate]) -> list[str]:
+    return [name for name, estimate in sites.items() if not isfinite(estimate.design)]
+
+
+def _both_models(sites: dict[str, SiteEstimate]) -> tuple[Pooled, Pooled]:
     """The random-effects estimate, and the common-effect one. A lone site's estimate stands for both, without a p."""
     if not sites:
         return Pooled(), Pooled()
     if len(sites) == 1:
-        (site,) = sites
-        alone = Pooled(site.estimate, site.se, site.ci_low, site.ci_high)
-        return alone, alone
-    estimates = np.array([site.estimate for site in sites])
-    errors = np.array([site.se for site in sites])
-    return pool(estimates, errors), common_effect(estimates, errors)
+        (site,) = sites.values()
+        return site.alone(), site.alone()
+    estimates, errors, df, variances = np.array([(s.estimate, s.se, s.df, s.design) for s in sites.values()]).T
+    design = None if _without_design(sites) else variances
+    return pool(estimates, errors, design), common_effect(estimates, errors, df, design)

@@ -3,20 +3,22 @@
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from roiqif._problems import Problems, nearest, refuse
+from roiqif.inference.random_effects import Pooled, t_test
 from roiqif.meta.old_d import Contrasts, EffectRow, too_small
+from roiqif.meta.precision import assumed_df, design_variance, error_of_d
 from roiqif.outputs.file_names import file_names
 from roiqif.study.formula.parse import parse_formula
 from roiqif.study.tables import text
 from roiqif.study.tables.table import Table, header_key, read_table
 
 _ASK_AGAIN = "Ask the site for the file again."
-_NORMAL_95 = 1.96  # standard errors either side, for a 95% interval
 Span = tuple[float, float]  # the first node and the last
 
 
@@ -34,9 +36,18 @@ class SiteEstimate:
     n: int
     estimate: float
     se: float
-    ci_low: float
-    ci_high: float
+    df: float
+    design: float  # the estimate's variance if the measure's SD were 1; NaN if the site's tables do not tell it
+    df_assumed: bool = False  # the site reported none
     too_small: bool = False  # it is a d that release 0.2.0 got wrong
+
+    @property
+    def usable(self) -> bool:
+        return self.se > 0 and math.isfinite(self.estimate) and not self.too_small
+
+    def alone(self) -> Pooled:
+        """The site's estimate with its interval, and no p: the site's own tests are not those of pooling."""
+        return replace(t_test(self.estimate, self.se, self.df), p=math.nan)
 
 
 @dataclass(frozen=True)
@@ -161,28 +172,63 @@ def _read_estimates(
     folder: Path, measure: str, categories: Collection[str], contrasts: Contrasts, problems: Problems
 ) -> Iterator[tuple[Quantity, SiteEstimate]]:
     table = read_table(folder / "estimates.tsv", ["method"], problems, _ASK_AGAIN)
-    numbers = _numbers(table, "estimate", "se", "ci_low", "ci_high")
-    for labels, method, values in zip(_labels(table), table.cells("method"), numbers, strict=True):
+    effects = _read_effects(folder / "effects.tsv", problems)
+    designs = _design_variances(effects)
+    means = {}
+    numbers = _numbers(table, "estimate", "se")
+    for labels, method, (value, se), df in zip(_labels(table), table.cells("method"), numbers, _df(table), strict=True):
         roi, term, name, hypothesis, n = labels
         if method in ("mean", "robust"):
-            yield Quantity(measure, roi, term, method), SiteEstimate(name, hypothesis, n, *values)
+            design = _of_term(designs.get((roi, hypothesis), {}), term)
+            estimate = SiteEstimate(name, hypothesis, n, value, se, df.value, design, df_assumed=df.assumed)
+            yield Quantity(measure, roi, term, method), estimate
+            if method == "mean":
+                means[roi, term] = estimate
 
-    effects = _read_effects(folder / "effects.tsv", problems)
     # The column df came with the correction of d.
     wrong = set() if table.has("df") else too_small(effects, categories, contrasts)
     for effect in effects:
-        if math.isfinite(effect.d):
-            margin = _NORMAL_95 * effect.d_se
-            values = (effect.d, effect.d_se, effect.d - margin, effect.d + margin)
-            estimate = SiteEstimate(effect.name, effect.covariate, effect.n, *values, too_small=effect in wrong)
+        mean = means.get((effect.roi, effect.term))
+        if mean and math.isfinite(effect.d):
+            # A difference of exactly zero does not tell the SD that would turn its error into d's.
+            se = error_of_d(effect.d, effect.n, mean.estimate, mean.se) if mean.estimate else effect.d_se
+            estimate = replace(mean, estimate=effect.d, se=se, too_small=effect in wrong)
             yield Quantity(measure, effect.roi, effect.term, "d"), estimate
+
+
+class _Df(NamedTuple):
+    value: float
+    assumed: bool
+
+
+def _df(table: Table) -> list[_Df]:
+    """Each row's degrees of freedom. Releases before 0.3.0 have no column df, and 0.1.0 has none for clusters."""
+    counts = _numbers(table, "clusters" if table.has("clusters") else "n")
+    reported = _numbers(table, "df") if table.has("df") else [(math.nan,)] * len(counts)
+    return [
+        _Df(df, assumed=False) if df > 0 else _Df(assumed_df(count), assumed=True)
+        for (df,), (count,) in zip(reported, counts, strict=True)
+    ]
+
+
+def _design_variances(effects: list[EffectRow]) -> dict[tuple[str, str], dict[str, float]]:
+    """Each term's design variance, by ROI and hypothesis."""
+    designs: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for row in effects:
+        designs[row.roi, row.covariate][row.term] = design_variance(row.standardised, row.r, row.n)
+    return designs
+
+
+def _of_term(designs: dict[str, float], term: str) -> float:
+    """A term's design variance. One with a location, such as `age:s`, takes that of `age`."""
+    return next((design for plain, design in designs.items() if f"{term}:".startswith(f"{plain}:")), math.nan)
 
 
 def _read_effects(path: Path, problems: Problems) -> list[EffectRow]:
     if not path.is_file():
         return []
     table = read_table(path, ["d_se"], problems, _ASK_AGAIN)
-    numbers = _numbers(table, "d", "d_se", "r")
+    numbers = _numbers(table, "d", "d_se", "r", "standardised")
     return [EffectRow(*labels, *values) for labels, values in zip(_labels(table), numbers, strict=True)]
 
 

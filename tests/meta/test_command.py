@@ -69,7 +69,10 @@ def write_table(table, path):
 
 
 def sites_with(finished, root, rois):
-    """Sites whose effects on the ROI mean are these: for each ROI, an estimate and its error at each site."""
+    """Sites whose effects on the ROI mean are these: for each ROI, an estimate and its error at each site.
+
+    The errors are as good as known, and the sites send no designs, so they are pooled as metafor pools them.
+    """
     folders = []
     for number in range(max(map(len, rois))):
         folder = root / f"site{number}"
@@ -77,7 +80,7 @@ def sites_with(finished, root, rois):
         shutil.copy(finished / "north/provenance.json", folder)
         rows = [(roi, f"ROI {roi}", *lines[number]) for roi, lines in enumerate(rois, 1) if number < len(lines)]
         table = pd.DataFrame(rows, columns=["roi", "name", "estimate", "se"])
-        table = table.assign(n=50, method="mean", covariate="group", term="group[T.patient]")
+        table = table.assign(n=50, df=1e18, method="mean", covariate="group", term="group[T.patient]")
         table = table.assign(ci_low=table.estimate - 2 * table.se, ci_high=table.estimate + 2 * table.se)
         write_table(table, folder / "m/estimates.tsv")
         folders.append(folder)
@@ -93,7 +96,7 @@ def test_the_table_holds_metafors_numbers(finished, tmp_path):
     table = pooled(sites)
     assert " ".join(table) == (
         "roi name measure term quantity sites n estimate se ci_low ci_high p p_fdr tau2 i2 note "
-        "common_estimate common_se common_p common_p_fdr"
+        "common_estimate common_se common_p common_p_fdr common_ci_low common_ci_high common_df weights"
     )
     random = pd.read_csv(data / "pooled.csv").head(len(chosen))
     common = pd.read_csv(data / "common.csv").head(len(chosen))
@@ -168,7 +171,10 @@ def test_an_roi_that_a_site_lacks_is_pooled_over_the_rest(sites):
     assert table[["sites", "n"]].loc[[(1, "d"), (7, "mean")]].to_numpy().tolist() == [[3, 42], [2, 28]]
     assert "none from <b>west" in table.note[7, "mean"]
     own = pd.read_csv(sites[0] / "m/effects.tsv", sep="\t").dropna(subset="d").iloc[0]
-    assert table.tau2[1, "d"] == pytest.approx(max(0, np.var(own.d * np.array([1, 5, 9]), ddof=1) - own.d_se**2))
+    mean = pd.read_csv(sites[0] / "m/estimates.tsv", sep="\t").query("method == 'mean' and term == @own.term").iloc[0]
+    d = own.d * np.array([1, 5, 9])
+    variances = (own.d * mean.se / mean.estimate) ** 2 + d**2 / (2 * (14 - 2))
+    assert table.tau2[1, "d"] == pytest.approx(max(0, np.var(d, ddof=1) - variances.mean()))
     assert table.estimate[1, "d"] == pytest.approx(5 * own.d)
     page = (sites[0].parent / "out/index.html").read_text()
     assert "<b>" not in page
@@ -287,14 +293,14 @@ def test_the_old_d_of_three_groups_is_left_out(three_groups, tmp_path, capsys, m
         assert ("Rerun each site" in said) == bool(old)
 
 
-def test_an_old_site_with_two_of_the_groups_is_pooled_quietly(three_groups, tmp_path, capsys):
+def test_an_old_site_with_two_of_the_groups_keeps_its_d(three_groups, tmp_path, capsys):
     sites = sites_of_releases(three_groups, tmp_path, "named", ["lima"])
     for path in (sites[1] / "named/estimates.tsv", sites[1] / "named/effects.tsv"):
         write_table(pd.read_csv(path, sep="\t").query("term != 'group[T.c]'"), path)
     assert meta(sites, model="named") == 0
     counts = pooled(sites).query("roi == 1 and quantity == 'd'").set_index("term").sites
     assert counts[["group[T.b]", "a to b", "group[T.c]"]].tolist() == [3, 3, 2]
-    assert "Warning" not in capsys.readouterr().out
+    assert "too small" not in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("n", "is_wrong"), [(25, False), (26, True), (40, True)])

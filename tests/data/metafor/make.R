@@ -17,3 +17,15 @@ common <- do.call(rbind, lapply(split(sites, sites$case), function(own) {
 write.csv(sites, "sites.csv", row.names = FALSE)
 write.csv(pooled, "pooled.csv", row.names = FALSE)
 write.csv(common, "common.csv", row.names = FALSE)
+
+# The same sites, weighted by a design variance. Both standard errors are those that the sites' errors and tau2 imply.
+sites$design <- signif(exp(rnorm(nrow(sites), -2, 0.7)), 6)
+weighted <- do.call(rbind, lapply(split(sites, sites$case), function(own) {
+  common <- rma(own$estimate, sei = own$se, weights = 1 / own$design, method = "EE")
+  tau2 <- rma(own$estimate, sei = own$se, weights = 1 / own$design, method = "GENQ")$tau2
+  working <- own$design * weighted.mean(own$se^2 / own$design, 1 / own$design)
+  random <- rma(own$estimate, sei = own$se, weights = 1 / (working + tau2), tau2 = tau2)
+  data.frame(common_estimate = common$b[1], common_se = common$se, tau2, estimate = random$b[1], least_se = random$se)
+}))
+write.csv(sites["design"], "designs.csv", row.names = FALSE)
+write.csv(weighted, "weighted.csv", row.names = FALSE)
