@@ -1,6 +1,7 @@
 """A model as arrays. Each term is a subject side times a location shape, and the two are kept apart."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -48,6 +49,13 @@ class Side:
     def marks_levels(self) -> bool:
         """Whether it is a category whose columns are 0 or 1, which under within() they are not."""
         return self.is_category and bool(np.isin(self.values, (0, 1)).all())
+
+    def level_numbers(self) -> Array:
+        """A number for each row, from 0, that the rows of one level share. A side with no category gives all 0."""
+        if all(part.level is None for parts in self.parts for part in parts):
+            return np.zeros(len(self.values), int)
+        pattern = (self.values != 0) @ np.arange(1, len(self.parts) + 1) ** 2  # a level's rows use the same columns
+        return np.unique(pattern, return_inverse=True)[1]
 
     def rows(self, keep: Array) -> "Side":
         return replace(self, values=self.values[keep])
@@ -144,10 +152,15 @@ class Hypothesis:
     name: str
     side: Side  # A
     shapes: tuple[Shape, ...]
-    nuisance: Array  # Z
+    held: tuple[Side, ...]  # the sides that make up Z
     levels: Array | None = None  # if each column is a difference of two levels: 1 and -1 at their rows, else 0
     about: tuple[str, ...] = ()  # the factors that it involves
     meaning: Meaning = Meaning()
+
+    @cached_property
+    def nuisance(self) -> Array:
+        """Z."""
+        return np.hstack([side.values for side in self.held])
 
     @property
     def is_contrast(self) -> bool:
@@ -167,19 +180,21 @@ class Contrast:
     shapes: tuple[Shape, ...]
     covariate: str | None = None  # if it only compares that category's levels, and so takes the same A and Z
 
-    def hypothesis(self, sides: list[Side], rest: Array) -> Hypothesis:
-        """Recodes the sides' columns, so that one coefficient is the weighted sum of theirs."""
-        whole = Side.beside((), sides)
+    def hypothesis(self, sides: list[Side]) -> Hypothesis:
+        """Recodes the columns that it weights, so that one coefficient is their weighted sum. The rest is Z."""
+        involved = [side for side in sides if self.weights.keys() & side.columns]
+        others = [side for side in sides if not self.weights.keys() & side.columns]
+        about = tuple(dict.fromkeys(factor for side in involved for factor in side.factors))
+        whole = Side.beside(about, involved)
         weights = np.array([self.weights.get(column, 0.0) for column in whole.columns])
         pivot = int(np.abs(weights).argmax())
         tested = whole.values[:, [pivot]] / weights[pivot]
-        nuisance = np.hstack([rest, np.delete(whole.values - tested * weights, pivot, axis=1)])
+        recoded = replace(whole, values=whole.values - tested * weights)
+        rest = recoded.select([column for column in range(len(weights)) if column != pivot])
 
-        involved = [side for side in sides if self.weights.keys() & side.columns]
-        about = tuple(dict.fromkeys(factor for side in involved for factor in side.factors))
-        part, levels = self._part_and_levels(sides, weights)
+        part, levels = self._part_and_levels(involved, weights)
         side = Side((self.name,), ((part,),), tested)
-        return Hypothesis(self.name, side, self.shapes, nuisance, levels, about)
+        return Hypothesis(self.name, side, self.shapes, (*others, rest), levels, about)
 
     def _part_and_levels(self, sides: list[Side], weights: Array) -> tuple[Part, Array | None]:
         """What the tested column means, and `Hypothesis.levels` if it is one level less another."""
@@ -240,9 +255,9 @@ class Design:
         for contrast in self.contrasts:
             if contrast.covariate:
                 category = covariates[contrast.covariate]
-                hypotheses.append(contrast.hypothesis([category.side], category.nuisance))
+                hypotheses.append(contrast.hypothesis([*category.held, category.side]))
             else:
-                hypotheses.append(contrast.hypothesis(self.sides, np.empty((len(self.scans), 0))))
+                hypotheses.append(contrast.hypothesis(self.sides))
         return [replace(each, meaning=self.meanings.get(each.name, Meaning())) for each in hypotheses]
 
     def interactions_of(self, factors: tuple[str, ...]) -> list[str]:
@@ -257,15 +272,15 @@ class Design:
         for name, term in modelled.items():
             side = term.subject
             shapes = tuple(other.shape for other in self.terms if other.modelled and other.subject.name == name)
-            nuisance = self._nuisance_of(side, modelled)
+            held = self._held_beside(side, modelled)
             levels = None
             if side.marks_levels:
                 in_reference = 1 - side.values.sum(axis=1, keepdims=True)
                 levels = side.values - in_reference
-            hypotheses.append(Hypothesis(name, side, shapes, nuisance, levels, side.factors))
+            hypotheses.append(Hypothesis(name, side, shapes, held, levels, side.factors))
         return hypotheses
 
-    def _nuisance_of(self, tested: Side, modelled: dict[str, Term]) -> Array:
+    def _held_beside(self, tested: Side, modelled: dict[str, Term]) -> tuple[Side, ...]:
         """Z: every side but the tested one and the formula's interactions that contain it."""
         factors = set(tested.factors)
         containing = {name: term for name, term in modelled.items() if factors <= set(term.subject.factors)}
@@ -274,4 +289,4 @@ class Design:
         for name, term in containing.items():
             if name != tested.name:
                 held += [side for side in term.implied if not factors <= set(side.factors)]
-        return np.hstack([side.values for side in held])
+        return tuple(held)

@@ -14,12 +14,13 @@ from roiqif.inference.centring import Centred, Rotated
 from roiqif.inference.design import Design, Hypothesis, ShapeValues
 from roiqif.inference.effect_sizes import effect_sizes, unknown_sizes
 from roiqif.inference.estimates import estimate, intercept_line, unfitted_lines
+from roiqif.inference.filling import filled_on
 from roiqif.inference.influence import about_gaps, about_influence
 from roiqif.inference.missing import RoiData, rarely_missing
 from roiqif.inference.regression import Baseline
 from roiqif.inference.signflip import Signs, draw_signs
 from roiqif.inference.significance import run_tests
-from roiqif.inference.spread import spread_ratio, spread_weights
+from roiqif.inference.spread import spread_ratio, spread_terms, spread_weights
 from roiqif.inference.whitening import Whitening
 from roiqif.records.cautions import Caution, Cautions, Flag, flagged
 from roiqif.records.results import LEVEL, METHODS, EffectSize, Estimate, HypothesisTest, PointEffects, RoiFit, Sample
@@ -76,12 +77,20 @@ class Response:
 class WhitenedRoi:
     """An ROI's rows, made independent for all of the model's hypotheses."""
 
-    def __init__(self, design: Design, response: Response) -> None:
+    def __init__(self, design: Design, response: Response, whitening: Whitening | None = None) -> None:
         self.design = design
         self.response = response
         self.clusters = design.kinship.clusters
         self.raw_means = response.y.mean(axis=1, dtype=float)
-        self.whitening = Whitening.of(design.kinship, design.matrix, response.y)
+        self.whitening = whitening or Whitening.of(design.kinship, design.matrix, response.y)
+
+    def filled_for(self, hypothesis: Hypothesis) -> "WhitenedRoi":
+        """The same ROI, with its gaps filled from this hypothesis's nuisance terms."""
+        response = self.response
+        if not response.gaps.size:
+            return self
+        y = filled_on(hypothesis.nuisance, response.y, response.gaps)
+        return WhitenedRoi(self.design, replace(response, y=y), self.whitening)
 
     def whiten(self, matrix: Array) -> Array:
         return self.whitening.matrix @ matrix
@@ -106,7 +115,7 @@ class WhitenedRoi:
 
     def weighted(self, hypothesis: Hypothesis, baseline: Baseline) -> tuple[Baseline, Centred]:
         """The regression and the values once more, with weights that even out the spread."""
-        covariates = np.hstack([hypothesis.nuisance, hypothesis.side.values])
+        covariates = spread_terms(hypothesis, self.design.kinship.cluster)
         weights = spread_weights(baseline, self.y, covariates)[:, None]
         return self.baseline(hypothesis, weights), replace(self.y, weights=weights)
 
@@ -193,7 +202,7 @@ class RoiFitter:
             if response.failure:  # as every ROI with no values has
                 fit = _HypothesisFit.failed(hypothesis, response.failure)
             else:
-                fit = self._fit_hypothesis(hypothesis, roi)
+                fit = self._fit_hypothesis(hypothesis, roi.filled_for(hypothesis))
             estimates += fit.estimates
             tests.append(fit.test)
             sizes += fit.sizes
@@ -201,6 +210,22 @@ class RoiFitter:
                 effects[hypothesis.name] = fit.effects
         estimates.sort(key=lambda line: METHODS.index(line.method))
         return RoiFit(sample, response.kept, intercept, estimates, tests, sizes, means, effects)
+
+    def test_alone(self, response: Response, position: int) -> HypothesisTest:
+        """The test of the model's hypothesis at this position, without the estimates, which take as long again.
+
+        A test that cannot be made has no p, and gives no reason.
+        """
+        design = self.design.rows(response.used)
+        hypothesis = design.hypotheses()[position]
+        if not response.failure:
+            with suppress(*FIT_FAILURES):
+                roi = WhitenedRoi(design, response).filled_for(hypothesis)
+                baseline = roi.baseline(hypothesis)
+                if not baseline.leave_out.rests_on_one.any():
+                    full_rank = min(baseline.row_df, response.y.shape[1])
+                    return self._test(hypothesis, baseline, roi, full_rank)[0]
+        return HypothesisTest(hypothesis.name)
 
     def _fit_hypothesis(self, hypothesis: Hypothesis, roi: WhitenedRoi) -> _HypothesisFit:
         """Everything about one hypothesis, or the reason why the ROI cannot support it."""

@@ -5,11 +5,40 @@ from scipy.special import fdtrc
 
 from roiqif._linalg import Array, column_basis, row_squares, total
 from roiqif.inference.centring import Centred
+from roiqif.inference.design import Hypothesis, Side
 from roiqif.inference.regression import Baseline
 
 _STRONG_SPREAD = 1.5
 _SPREAD_LEVEL = 0.01
 _SYMMETRIC = 0.5  # the most skewness
+_LEAST_LEVEL = 8  # subjects or families, for a level to get a spread of its own
+_HARMLESS_SMALL_LEVELS = 2  # so few add little noise, which the shrinkage of the weights takes out
+
+
+def spread_terms(hypothesis: Hypothesis, clusters: Array) -> Array:
+    """The columns that may predict a row's spread: A and Z, without Z's small levels. `clusters` numbers the rows'.
+
+    The two members of a pair have residuals of the same size, so a spread for each pair would fit noise perfectly.
+    """
+    about = set(hypothesis.about)
+    held = [
+        side.values if about >= set(side.factors) else _without_small_levels(side, clusters) for side in hypothesis.held
+    ]
+    return np.hstack([*held, hypothesis.side.values])
+
+
+def _without_small_levels(side: Side, clusters: Array) -> Array:
+    """The side's columns, with the rows of small levels at the other rows' average, whichever is the reference."""
+    levels = side.level_numbers()
+    count = clusters.max() + 1
+    clusters_by_level = np.bincount(np.unique(levels * count + clusters) // count)
+    is_small = clusters_by_level < _LEAST_LEVEL
+    if is_small.sum() <= _HARMLESS_SMALL_LEVELS:
+        return side.values
+    if is_small.all():
+        return side.values[:, :0]
+    in_small = is_small[levels]
+    return np.where(in_small[:, None], side.values[~in_small].mean(axis=0), side.values)
 
 
 def spread_weights(baseline: Baseline, y: Centred, design: Array) -> Array:

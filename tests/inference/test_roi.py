@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from referee import model_of
 from samples import sample
 from scipy import stats
 
@@ -339,3 +340,14 @@ def test_the_ways_of_huge_rois_change_nothing(monkeypatch, unit):
     assert_allclose(lean.estimates.se / plain.estimates.se, 1, atol=0.02)
     exact = plain.estimates.method != "calibrated"
     assert_allclose(lean.estimates.se[exact], plain.estimates.se[exact], 1e-4)
+
+
+@pytest.mark.parametrize("test", ["even", "broad"])
+def test_a_test_alone_is_that_of_the_whole_fit(test):
+    y, table, s = sample(n=40)
+    y[3, :4] = np.nan
+    model = model_of(table, "lapses * s + site", "age", contrasts="pairwise")
+    response = Response.of(clean(y, "data", 0.8), model.rows, s, model.shapes_at({"s": s}))
+    fitter = RoiFitter(model.design, Options(permutations=99, test=test))
+    for position, whole in enumerate(fitter.fit_voxelwise(response).tests):
+        assert fitter.test_alone(response, position).draws.score.tolist() == whole.draws.score.tolist()
