@@ -12,6 +12,7 @@ from roiqif.inference.neighbours import Graph
 from roiqif.inference.roi import Response, WhitenedRoi
 from roiqif.inference.signflip import Flipper
 from roiqif.inference.significance import voxel_effects
+from roiqif.inference.skew import raised_to, t_is_skewed
 from roiqif.inference.spread import spread_ratio
 from roiqif.records.cautions import Caution, Flag, flagged
 from roiqif.records.tfce import BLOCK_DRAWS, KINDS, EnhancedMap
@@ -53,13 +54,20 @@ class Flippable:
         A draw that is the observed one gets infinity, so that it reaches every observed value whatever the rounding.
         """
         flipper = Flipper(self.tested, self.nuisance, [])
+        needs_shuffles = t_is_skewed(self.tested, self.unit_rows)
         largest = np.empty(table.shape[1])
         for start in range(0, len(largest), BLOCK_DRAWS):
             block = slice(start, start + BLOCK_DRAWS)
-            flipped = flipper.flip(table[self.clusters, block])
-            enhanced = self.enhancer.enhance(self._t_maps(flipped.columns))
-            largest[block] = np.where(flipped.unchanged, np.inf, np.abs(enhanced).max(axis=1))
+            signs = table[self.clusters, block]
+            flipped = flipper.flip(signs)
+            largest[block] = self._largest_enhanced(flipped.columns)
+            if needs_shuffles:
+                largest[block] = raised_to(largest[block], self._largest_enhanced(flipper.shuffle(signs)))
+            largest[block][flipped.unchanged] = np.inf
         return largest
+
+    def _largest_enhanced(self, drawn: list[Array]) -> Array:
+        return np.abs(self.enhancer.enhance(self._t_maps(drawn))).max(axis=1)
 
     def _t_maps(self, drawn: list[Array]) -> Array:
         """t for each draw and point; or √(qF) for several columns."""
@@ -93,7 +101,7 @@ class SearchRegion:
                 yield _untested(hypothesis, Flag.NOT_FITTED(str(error)))
 
     def _observe(self, hypothesis: Hypothesis) -> tuple[EnhancedMap, Flippable | None]:
-        roi = self._roi
+        roi = self._roi.filled_for(hypothesis)
         baseline = roi.baseline(hypothesis)
         cautions = roi.cautions(hypothesis, baseline)
         if flagged(cautions, Flag.RESTS_ON_ONE):

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 from scipy.special import betainc, betaln, hyp2f1
 
 from roiqif._linalg import Array
 from roiqif.inference.regression import Baseline
+from roiqif.inference.skew import raised_to, t_is_skewed
 
 _BLOCK_VALUES = 2**17  # a block of products stays in the processor's cache
 _BLOCK_DRAWS = 512
@@ -50,13 +52,20 @@ def flipped_statistics(
     traces = np.empty((len(column_sets), draws))
     largest = np.empty(draws)
     unchanged = np.empty(draws, bool)
+    shuffled = np.zeros(draws)
+    needs_shuffles = t_is_skewed(baseline.basis, voxels)
     flipper = Flipper(baseline.basis, baseline.nuisance, column_sets)
     for start in range(0, draws, _BLOCK_DRAWS):
         block = slice(start, start + _BLOCK_DRAWS)
-        flipped = flipper.flip(signs.table[signs.rows, block])
+        block_signs = signs.table[signs.rows, block]
+        flipped = flipper.flip(block_signs)
         traces[:, block] = flipped.traces
         unchanged[block] = flipped.unchanged
         largest[block] = _largest_r2(voxels, flipped.columns)
+        if needs_shuffles:
+            shuffled[block] = _largest_r2(voxels, flipper.shuffle(block_signs))
+    if needs_shuffles:
+        largest[~unchanged] = raised_to(largest[~unchanged], shuffled[~unchanged])
     return np.where(unchanged, traces[:, :1], traces), np.where(unchanged, observed_r2, largest)
 
 
@@ -74,6 +83,7 @@ class Flipper:
     def __init__(self, tested: Array, nuisance: Array, column_sets: list[Array]) -> None:
         sets = [nuisance, tested, *column_sets]
         self._tested = tested
+        self._nuisance = nuisance
         self._fixed = np.hstack(sets)
         self._ends = np.cumsum([columns.shape[1] for columns in sets])[:-1]
 
@@ -87,6 +97,17 @@ class Flipper:
         traces = np.array([of_set.sum(axis=1) for of_set in np.split(squares, self._ends, axis=1)[1:]])
         columns = [(tested.astype(np.float32) @ weights.astype(np.float32)) * signs for weights in scaling.T]
         return Flipped(columns, traces[1:], traces[0] > tested.shape[1] - _SAME_SPAN)
+
+    def shuffle(self, signs: Array) -> list[Array]:
+        """Like `Flipped.columns`, with the covariate's rows in a random order for each column of `signs`.
+
+        The signs seed the orders, so that these do not depend on how the draws are shared out among jobs.
+        """
+        rng = np.random.default_rng(crc32(signs.tobytes()))
+        orders = rng.permuted(np.broadcast_to(np.arange(len(signs)), signs.T.shape), axis=1)
+        shuffled = self._tested[orders]  # (draws, n, q)
+        scaled = shuffled @ _orthonormalising(shuffled.mT @ self._nuisance)
+        return [np.ascontiguousarray(column, np.float32) for column in scaled.T]
 
 
 def _orthonormalising(on_nuisance: Array) -> Array:

@@ -1,0 +1,40 @@
+"""Keeps the tests of single points valid when both the values and the covariate are skewed.
+
+Random signs make every point's t symmetric. With a long tail in the values and a small group, the real t is not, and
+among hundreds of points the largest then beats the flips too often. Shuffling the rows keeps the skew, so the flips'
+largest t is raised to what shuffles give. It is never lowered, since only the flips allow for an unequal spread.
+"""
+
+import numpy as np
+
+from roiqif._linalg import Array
+
+_SKEWED_T = 0.15  # from this skewness of a point's t on, the flips fall short
+_POINTS_SAMPLED = 1000
+
+
+def t_is_skewed(tested: Array, unit_rows: Array) -> bool:
+    """Whether a typical point's t is skewed enough to need shuffles.
+
+    `tested` is an orthonormal basis of Ã, of shape (n, q). `unit_rows` is (m, n): each point's residuals, of length 1.
+    """
+    n = len(tested)
+    sampled = unit_rows[:: 1 + len(unit_rows) // _POINTS_SAMPLED].astype(float)
+    sampled = sampled[sampled.any(axis=1)]
+    if not len(sampled):
+        return False
+    squared_skewness = n * np.square(np.einsum("ij,ij,ij->i", sampled, sampled, sampled)).mean()
+    by_chance = 6 * (n - 2) / ((n + 1) * (n + 3))  # its mean for normal values
+    # The size of the covariate's third moments, which is the same in every basis of Ã.
+    squared_third_moments = sum(np.square((tested * column[:, None]).T @ tested).sum() for column in tested.T)
+    return (squared_skewness - by_chance) * squared_third_moments / tested.shape[1] > _SKEWED_T**2
+
+
+def raised_to(flipped: Array, shuffled: Array) -> Array:
+    """Each flip's statistic, or the shuffles' of the same rank if that is larger.
+
+    The draws keep their order, and with it what they share with the other tests and ROIs.
+    """
+    same_rank = np.empty(len(flipped))
+    same_rank[np.argsort(flipped, kind="stable")] = np.sort(shuffled)
+    return np.maximum(flipped, same_rank)
