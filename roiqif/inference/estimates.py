@@ -92,8 +92,11 @@ def estimate(
 
     average = rotated.ones / np.vdot(rotated.ones, rotated.ones)
     df = interval_df(baseline, means)
-    numbers = _numbers(baseline, df, effect @ average, times(residuals, average))
-    estimates = _lines(hypothesis, "mean", df, numbers)
+    mean_residuals = times(residuals, average)
+    estimates = _lines(hypothesis, "mean", df, _numbers(baseline, df, effect @ average, mean_residuals))
+    if hypothesis.meaning.curve:  # the errors of a curve's values depend on all of its coefficients together
+        covariance = baseline.leave_out.covariance(mean_residuals).tolist()
+        estimates = [replace(line, covariances=tuple(row)) for line, row in zip(estimates, covariance, strict=True)]
 
     shapes = rotated.shapes_of(hypothesis)
     if column_basis(shapes).shape[1] < shapes.shape[1]:

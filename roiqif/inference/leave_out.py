@@ -55,7 +55,15 @@ class LeaveOut:
 
     def errors(self, held_out: Array) -> Array:
         """Standard errors (q, T), from each turned residual times the weights made without its cluster."""
-        shifts = self.clusters.sums(self.contrast.T[:, :, None] * (held_out / self.slack[:, None])[:, None, :])
-        errors = np.linalg.norm(shifts, axis=0)
+        errors = np.linalg.norm(self._shifts(held_out), axis=0)
         errors[self.rests_on_one] = np.nan
         return errors
+
+    def covariance(self, held_out: Array) -> Array:
+        """The covariance (q, q) of the estimates for one response. `held_out` is as for `errors`, with one column."""
+        shifts = self._shifts(held_out)[:, :, 0]
+        return shifts.T @ shifts
+
+    def _shifts(self, held_out: Array) -> Array:
+        """How far leaving out each cluster moves each estimate: (clusters, q, T)."""
+        return self.clusters.sums(self.contrast.T[:, :, None] * (held_out / self.slack[:, None])[:, None, :])

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.collated import ModelResults
+from roiqif.outputs.curve_terms import WHY_LEFT_OUT, bends_along_roi, reported_lines
 from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.participants import Participants
 from roiqif.outputs.table2 import Column, Line, Table2
 from roiqif.records import numbers
-from roiqif.records.results import LEAD
+from roiqif.records.results import Estimate
 
 _BLOCKS_A_TABLE = 3
 _SIZING_ROWS = 3
@@ -156,10 +157,10 @@ def _term_blocks(table: Table2) -> list[_Block]:
     """Each term's estimates and standard errors."""
     columns = table.printed_columns()
     blocks = []
-    for j, term in enumerate(table.terms):
+    for j, term in enumerate(table.printed_terms):
         pair = columns[2 * j : 2 * j + 2]
         rows = [[_number(column.rounded(line)) for column in pair] for line in table.lines]
-        title = rf"$\beta_{{{j}}}$: {escape(term)}"
+        title = rf"$\beta_{{{pair[0].coefficient}}}$: {escape(term)}"
         blocks.append(_Block(title, [column.title for column in pair], list(map(_factor, pair)), rows))
     return blocks
 
@@ -234,18 +235,29 @@ def _inference(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis)
             _p_value(test.p_fwer, test.floor),
             _p_value(test.p_fdr, test.fdr_floor),
         ]
-        for line in roi.fit.lines(LEAD, name):
-            estimate = numbers.number(line.estimate, line.ci_high - line.estimate)
-            interval = numbers.interval(line.ci_low, line.ci_high)
-            body.append([*roi_cells, _wrapped(line.term), _number(estimate), _number(interval), *p_cells])
+        # A curve has no estimate to print, but its ROI still needs a row.
+        for cells in list(map(_estimate_cells, reported_lines(roi.fit, hypothesis))) or [[]]:
+            body.append([*roi_cells, *cells, *p_cells])
             # These belong to the ROI, so only its first row has them.
             roi_cells = ["", ""]
             p_cells = ["", "", ""]
-    head = _row(["region", "$n$", "term", "estimate", r"95\% CI", "$p$", r"$p_\mathrm{FWE}$", r"$p_\mathrm{FDR}$"])
-    caption = f"{_about(info, results)} Robust estimates and sign-flip tests of {escape(name)}."
+    estimate_heads = ["term", "estimate", r"95\% CI"]
+    estimate_alignment = r"p{0.15\linewidth}rr"
+    contents = f"Robust estimates and sign-flip tests of {escape(name)}."
+    footnote = "Intervals use leave-one-out sandwich errors, and are not corrected for the number of ROIs. "
+    if hypothesis.meaning.curve:
+        estimate_heads = []
+        estimate_alignment = footnote = ""
+        contents = f"Sign-flip tests of {escape(name)}. {WHY_LEFT_OUT}"
+    elif bends_along_roi(hypothesis):
+        contents = f"Averages over each ROI, and sign-flip tests, of {escape(name)}. {WHY_LEFT_OUT}"
+    head = _row(["region", "$n$", *estimate_heads, "$p$", r"$p_\mathrm{FWE}$", r"$p_\mathrm{FDR}$"])
+    caption = f"{_about(info, results)} {contents}"
     caption += "".join(f" {escape(str(caution))}" for caution in hypothesis.meaning.cautions)
-    footnote = (
-        r"Intervals use leave-one-out sandwich errors, and are not corrected for the number of ROIs. "
-        r"$p$ tests for any effect in the ROI. tests.tsv gives the reason for any n/a."
-    )
-    return _table(r"p{0.25\linewidth}rp{0.15\linewidth}rrrrr", caption, [head], body, [""], footnote)
+    footnote += "$p$ tests for any effect in the ROI. tests.tsv gives the reason for any n/a."
+    return _table(rf"p{{0.25\linewidth}}r{estimate_alignment}rrr", caption, [head], body, [""], footnote)
+
+
+def _estimate_cells(line: Estimate) -> list[str]:
+    estimate = numbers.number(line.estimate, line.ci_high - line.estimate)
+    return [_wrapped(line.term), _number(estimate), _number(numbers.interval(line.ci_low, line.ci_high))]

@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import Path
 
 from roiqif.outputs.collated import ModelResults
+from roiqif.outputs.curve_terms import WHY_LEFT_OUT, shown_positions
 from roiqif.outputs.rows import RoiRows
 from roiqif.outputs.tsv import write_tsv
 from roiqif.records.cautions import sentences
@@ -71,7 +72,7 @@ class Table2:
     stem: str  # of its files
     methods: tuple[str, ...]
     explanation: str
-    terms: list[str]
+    coefficients: list[tuple[str, str]]  # each one's covariate and term
     tested: list[str]  # the hypotheses whose p_fwer and p_shape the lines have
     lines: list[Line]
     floor: float = 0.0  # of the p-values
@@ -85,8 +86,9 @@ class Table2:
             if estimates:
                 note = estimates[0].note
                 lines.append(Line(roi.roi, roi.name, roi.fit.points, method, estimates, [], note, doubtful=bool(note)))
-        terms = [name for _, name in results.model.design.coefficients]
-        return cls("table2", PAPER_METHODS, f"{WHY_THEY_DIFFER} Report the adjusted table.", terms, [], lines)
+        coefficients = results.model.design.coefficients
+        explanation = sentences(WHY_THEY_DIFFER, "Report the adjusted table.", _about_curves(coefficients))
+        return cls("table2", PAPER_METHODS, explanation, coefficients, [], lines)
 
     @classmethod
     def adjusted(cls, results: ModelResults) -> "Table2":
@@ -95,10 +97,19 @@ class Table2:
         tested = [hypothesis.name for hypothesis in hypotheses]
         lines = [_adjusted_line(roi, method, tested) for roi, method in product(results.rois, _ADJUSTED_METHODS)]
         cautions = [caution for hypothesis in hypotheses for caution in hypothesis.meaning.cautions]
-        explanation = sentences(WHICH_LINE, *cautions)
-        terms = [estimate.term for estimate in lines[0].coefficients]
+        coefficients = [(estimate.covariate, estimate.term) for estimate in lines[0].coefficients]
+        explanation = sentences(WHICH_LINE, *cautions, _about_curves(coefficients))
         floor = results.model.spec.options.floor
-        return cls("table2_adjusted", _ADJUSTED_METHODS, explanation, terms, tested, lines, floor)
+        return cls("table2_adjusted", _ADJUSTED_METHODS, explanation, coefficients, tested, lines, floor)
+
+    @property
+    def terms(self) -> list[str]:
+        return [term for _, term in self.coefficients]
+
+    @property
+    def printed_terms(self) -> list[str]:
+        """The terms of the `printed_columns`. A curve's coefficients are only in the TSV file."""
+        return [self.terms[position] for position in shown_positions(self.coefficients)]
 
     def paper_columns(self) -> list[Column]:
         """The columns with the paper's scaling: ×100 for all but the intercept's estimate."""
@@ -112,7 +123,10 @@ class Table2:
     def printed_columns(self) -> list[Column]:
         """The paper's columns, scaled further where four decimals would show next to nothing, as with MD."""
         columns = []
+        shown = shown_positions(self.coefficients)
         for column in self.paper_columns():
+            if column.coefficient not in shown:
+                continue
             values = [column.value(line) for line in self.lines]
             largest = max((abs(value) for value in values if not math.isnan(value)), default=0)
             power = column.power
@@ -156,6 +170,10 @@ class Table2:
             prefix = f"{name} " if len(self.tested) > 1 else ""
             heads += [f"{prefix}p_fwer", f"{prefix}p_shape"]
         return heads
+
+
+def _about_curves(coefficients: list[tuple[str, str]]) -> str:
+    return WHY_LEFT_OUT if len(shown_positions(coefficients)) < len(coefficients) else ""
 
 
 def _adjusted_line(roi: RoiRows, method: str, tested: list[str]) -> Line:

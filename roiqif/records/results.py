@@ -42,6 +42,8 @@ class Estimate(Cautioned):
     q: float = field(default=nan, kw_only=True)
     q_df: int | None = field(default=None, kw_only=True)
     q_p: float = field(default=nan, kw_only=True)
+    # Only for a curve's `mean` estimates: the covariance with each of them, in their order.
+    covariances: tuple[float, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

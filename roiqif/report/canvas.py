@@ -32,6 +32,7 @@ WIDTH = 89 / 25.4  # inches of one column
 WIDE = 183 / 25.4  # and of two
 _POINTS_AN_INCH = 72
 _IMAGE_DPI = 100
+MOST_DOTS = 400  # in one figure, to keep its file small
 LETTER = 0.056  # inches that a letter is wide
 LINE = 0.115  # and that a line is high
 

@@ -66,7 +66,7 @@ def _over_all_rois(info: MeasureInfo, results: ModelResults, hypothesis: Hypothe
     related, noun = relation(measure, hypothesis)
     together = related if overall.p < LEVEL else not_detected(noun, hypothesis)
     sentence = f"Over all ROIs together, {together} ({p_equals(overall.p, results.model.spec.options.floor)})."
-    if len(overall.lines) == 1 and not math.isnan(overall.lines[0].se):
+    if len(overall.lines) == 1 and not hypothesis.meaning.curve and not math.isnan(overall.lines[0].se):
         estimate = overall.lines[0]
         average = f"the {quantity(measure, hypothesis, 0)} is {with_interval(estimate)}"
         sentence += f" Averaged over all {info.study.point}s, {average}."

@@ -119,12 +119,17 @@ class BrainMap:
 
 
 def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesis) -> BrainMap:
-    """A hypothesis's effect at every voxel. Of several columns, it shows that of the strongest peak."""
+    """A hypothesis's effect at every voxel. Of several columns, it shows that of the strongest peak.
+
+    A curve has no one effect, so its test statistic is shown instead.
+    """
     name = hypothesis.name
     regions = view.regions
     found = found_rois(view.results, name)
     peaks = [peak for i in found for peak in view.results.rois[i].peaks_of(name)]
     column = max(peaks, key=lambda peak: peak.joint_t).column if peaks else 0
+    is_curve = bool(hypothesis.meaning.curve)
+    measure = view.info.measure.name
     effect, joint_t = np.zeros((2, len(regions.points)))
     shown = np.zeros(len(regions.points), bool)
     for i in regions.painting_order():
@@ -132,7 +137,7 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
         effects = fit.effects.get(name)
         if effects:
             points = regions.items[i].columns[fit.kept]
-            effect[points] = effects.effect[column]
+            effect[points] = np.nan_to_num(effects.joint_t) if is_curve else effects.effect[column]
             joint_t[points] = np.nan_to_num(effects.joint_t)
             shown[points] |= i in found or not found
     return BrainMap(
@@ -142,7 +147,7 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
         shown=shown,
         peak=int((joint_t * shown).argmax()),
         limit=float(np.quantile(np.abs(effect[shown]), 0.995)) or 1.0,
-        what=wording.quantity(view.info.measure.name, hypothesis, column),
+        what=wording.statistic_of(measure, hypothesis) if is_curve else wording.quantity(measure, hypothesis, column),
     )
 
 

@@ -10,9 +10,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from roiqif import __version__
 from roiqif._problems import listing
+from roiqif.outputs import curve_terms
 from roiqif.records import numbers
+from roiqif.report.course import course_cell
+from roiqif.report.leading import average_shows_it, leading_column
 from roiqif.report.places import place_text
-from roiqif.report.verdict import average_shows_it, leading_column, size_cell
+from roiqif.report.verdict import size_cell
 from roiqif.report.wording import with_interval
 
 
@@ -60,6 +63,8 @@ def _templates() -> Environment:
         "interval": numbers.interval,
         "p_equals": numbers.p_equals,
         "average_shows_it": average_shows_it,
+        "course_cell": course_cell,
+        "curve_terms": curve_terms,
         "figure_rows": _figure_rows,
         "leading_column": leading_column,
         "place_text": place_text,

@@ -20,12 +20,12 @@ from roiqif.records.results import HypothesisTest
 from roiqif.report import findings, tfce_text, wording
 from roiqif.report.brain import Brain
 from roiqif.report.canvas import Drawing
+from roiqif.report.covariate_figures import curve_figures
 from roiqif.report.glass import BrainMap, effect_glass_brain, effect_map
 from roiqif.report.html import render
 from roiqif.report.methods_text import REFERENCES, methods_paragraph
 from roiqif.report.overview_figures import forests, tract_sheet
 from roiqif.report.quality_figures import coverage_sentence, quality_figures
-from roiqif.report.roi_figures import adjusted_scatter
 from roiqif.report.tfce_figures import TfceView
 from roiqif.report.views import MeasureView, RoiView
 
@@ -130,7 +130,7 @@ def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
             shown = [drawing.picture()]
             if hypothesis.meaning.curve:
                 clearest = findings.found_rois(view.results, hypothesis.name)[:2]
-                shown += [adjusted_scatter(RoiView(view, i), hypothesis).picture() for i in clearest]
+                shown += [each.picture() for i in clearest for each in curve_figures(RoiView(view, i), hypothesis)]
             pictures[view.info.measure.name, hypothesis.name] = shown
             if effect and rank < _MOST_VIEWERS:
                 viewers[view.info.measure.name, hypothesis.name] = (effect.what, effect.viewer())

@@ -34,6 +34,10 @@ _TESTS = {
     "broad": "that combined the ROI mean, the largest {point}-wise statistic and a ridge-regularised quadratic "
     "inference function of the standardised {point}s, in the ratio 4 : 1 : 4 (roiqif's broad test)",
 }
+_CURVES = (
+    "A fitted curve's band, and the intervals of its rises and falls, were simultaneous (Scheffé's method, with the "
+    "sandwich covariance of its coefficients)."
+)
 _LOCATIONS = {
     "s": "s is the {point}'s rank in the ROI{order}, scaled from 0 to 1",
     "x": "x is the distance in mm to the right of the ROI's centroid (in a two-sided ROI, from the midline)",
@@ -60,6 +64,7 @@ def methods_paragraph(info: MeasureInfo, results: ModelResults, statements: list
         _model(info, results),
         _related([roi.fit.sample for roi in fitted]),
         _inference(info, results),
+        _CURVES if any(hypothesis.meaning.curve for hypothesis in results.hypotheses) else "",
         _joined(info, results),
         tfce_text.methods(info, results.tfce) if results.tfce else "",
         _paper(results),

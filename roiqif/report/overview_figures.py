@@ -13,8 +13,8 @@ from roiqif.report import canvas, wording
 from roiqif.report.canvas import GREY, INK, LINE, VERMILION, WIDE, Drawing
 from roiqif.report.forest import ForestRow, forest, row_heights
 from roiqif.report.grouping import Group, groups_of
+from roiqif.report.leading import leading_column
 from roiqif.report.roi_figures import MOST_COLUMNS, group_curves
-from roiqif.report.verdict import leading_column
 from roiqif.report.views import MeasureView, RoiView
 
 _MOST_ROWS = 60
@@ -25,8 +25,10 @@ _CELL = 0.85
 def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     """A forest plot for each of a hypothesis's columns; of many, for those that most findings speak of.
 
-    A long plot comes in two halves on one scale.
+    A long plot comes in two halves on one scale. A curve gets none, since its columns have no meaning one by one.
     """
+    if hypothesis.meaning.curve:
+        return
     name = hypothesis.name
     everyone = view.results.rois
     by_p = np.argsort([roi.fit.test(name).p for roi in everyone], kind="stable")

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from roiqif._linalg import Array
+from roiqif.outputs.curve_terms import shown_positions
 from roiqif.report import canvas
 from roiqif.report.canvas import BLUE, GREY, PALETTE, SKY, Drawing
 from roiqif.report.roi_figures import MOST_COLUMNS
@@ -25,7 +26,8 @@ def paper_figures(roi: RoiView) -> Iterator[Drawing]:
     if not sweep or not np.isfinite(sweep.estimates).any():
         return
     modelled = {hypothesis.name for hypothesis in roi.whole.results.hypotheses}
-    terms = [(j, term) for j, (name, term) in enumerate(roi.model.design.coefficients) if name in modelled]
+    coefficients = roi.model.design.coefficients
+    terms = [(j, coefficients[j][1]) for j in shown_positions(coefficients) if coefficients[j][0] in modelled]
     for j, term in terms[:MOST_COLUMNS]:
         yield _kappa_chart(term, sweep.kappas, sweep.estimates[:, j], sweep.errors[:, j], kappa)
 

@@ -1,41 +1,52 @@
 """The figures that show one hypothesis in one ROI."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.cm import ScalarMappable
 
-from roiqif._groups import Groups
 from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
 from roiqif.records.numbers import counted
 from roiqif.report import brain, canvas, wording
-from roiqif.report.canvas import BLUE, GREY, INK, PALETTE, VERMILION, Drawing
+from roiqif.report.canvas import BLUE, GREY, INK, MOST_DOTS, PALETTE, VERMILION, Drawing
+from roiqif.report.covariate_figures import adjusted_scatter, curve_figures
 from roiqif.report.grouping import Group, groups_of, mean_and_margin
-from roiqif.report.verdict import leading_column
+from roiqif.report.leading import leading_column
 from roiqif.report.views import Bins, RoiView
 
 MOST_COLUMNS = 3  # of a covariate's effects; the tables hold the rest
-_MOST_DOTS = 400
 _ZONE = "#d9d9d9"
 
 
 def finding_figures(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
+    return _of_curve(roi, hypothesis) if hypothesis.meaning.curve else _of_columns(roi, hypothesis)
+
+
+def _of_curve(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
+    """A curve's columns have no meaning one by one, so the test statistic shows where its effect lies."""
+    yield from curve_figures(roi, hypothesis)
+    yield group_profiles(roi, hypothesis)
+    if roi.fit.test(hypothesis.name).band_t > 0:
+        yield statistic_profile(roi, hypothesis)
+        if roi.whole.brain:
+            yield statistic_slices(roi, roi.whole.brain, hypothesis)
+
+
+def _of_columns(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     leading = leading_column(roi.result, hypothesis.name)
     columns = sorted(range(len(hypothesis.side.parts)), key=lambda j: j != leading)
-    if hypothesis.meaning.curve:  # the curve is the finding
-        yield adjusted_scatter(roi, hypothesis)
     yield group_profiles(roi, hypothesis)
-    # Otherwise the effect's own figure shows the threshold.
-    if roi.fit.test(hypothesis.name).band_t > 0 and (len(columns) > 1 or roi.bins.pool_points):
+    effect_shows_threshold = len(columns) == 1 and not roi.bins.pool_points
+    if roi.fit.test(hypothesis.name).band_t > 0 and not effect_shows_threshold:
         yield statistic_profile(roi, hypothesis)
     for column in sorted(columns[:MOST_COLUMNS]):
         yield effect_profile(roi, hypothesis, column)
         if roi.whole.brain:
             yield effect_slices(roi, roi.whole.brain, hypothesis, column)
-    if not hypothesis.meaning.curve:
-        yield adjusted_scatter(roi, hypothesis)
+    yield adjusted_scatter(roi, hypothesis)
 
 
 def s_figures(roi: RoiView, hypotheses: list[Hypothesis]) -> Iterator[Drawing]:
@@ -50,7 +61,7 @@ def s_figures(roi: RoiView, hypotheses: list[Hypothesis]) -> Iterator[Drawing]:
     brain.colour_bar(axes, scale, "s")
     caption = "How the formula's s runs through the ROI. It counts voxels slice by slice upwards, so it need not "
     yield Drawing(axes.figure, "s", f"Three views of {roi.region.name}, coloured by s.", f"{caption}follow the tract.")
-    shaped = [hypothesis for hypothesis in hypotheses if hypothesis.shape_columns != [""]]
+    shaped = [each for each in hypotheses if each.shape_columns != [""] and not each.meaning.curve]
     for hypothesis in shaped[:MOST_COLUMNS]:
         yield effect_profile(roi, hypothesis, leading_column(roi.result, hypothesis.name), along_s=True)
 
@@ -97,27 +108,20 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     return Drawing(axes.figure, "profiles", f"Line chart of each group's mean {roi.measure} along the ROI.", caption)
 
 
-def _points_and_bins(roi: RoiView, along_s: bool) -> tuple[Array, Bins]:
-    """Where the analysed points lie on a profile's x axis, and the bins in which they are drawn."""
-    if not along_s:
-        return roi.positions, roi.bins
-    s = roi.region.s[roi.fit.kept]
-    return s, Bins(s, 1 / 50)
-
-
 def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: bool = False) -> Drawing:
     """One column's effect along the ROI.
 
     The threshold is drawn around zero, because around the effect it would pass for a confidence interval. Each point
-    has its own threshold, so a line that averages several points gets none.
+    has its own threshold, so their average is not drawn beside dots, which it could contradict.
     """
     effects = roi.fit.effects[hypothesis.name]
     threshold = roi.fit.test(hypothesis.name).band_t
-    x, bins = _points_and_bins(roi, along_s)
+    x = roi.region.s[roi.fit.kept] if along_s else roi.positions
+    bins = Bins(x, 1 / 50) if along_s else roi.bins
     effect = effects.effect[column]
     at = bins.line(bins.at)
     is_alone = len(hypothesis.side.parts) == 1
-    has_zone = threshold > 0 and not bins.pool_points
+    has_zone = threshold > 0 and not (is_alone and bins.pool_points)
     has_dots = is_alone and effects.passing(threshold).any()  # with several columns, they would blame each of them
     shaped = effects.fitted is not None and hypothesis.shape_columns != [""]
     shaped &= along_s or not (roi.info.study.has_images and "s" in roi.model.locations)
@@ -135,7 +139,7 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     what = wording.quantity(roi.measure, hypothesis, column)
     caption = f"The {what} along {'s in ' if along_s else ''}{roi.region.name}."
     if bins.pool_points:
-        caption += f" The line is an average over nearby {point}s."
+        caption += f" {'Line and zone are averages' if has_zone else 'The line is an average'} over nearby {point}s."
     if has_zone:
         _draw_zone(axes, bins, np.nan_to_num(threshold * effects.se[column]))
         caption += f" Outside the grey zone, {'it' if is_alone else 'this term alone'} differs from zero at p < 0.05, "
@@ -160,7 +164,7 @@ def _draw_passing(axes: Axes, roi: RoiView, hypothesis: Hypothesis, x: Array, y:
     if not threshold > 0:
         return " It could not be tested."
     passing = np.flatnonzero(roi.fit.effects[hypothesis.name].passing(threshold))
-    shown = passing[:: len(passing) // _MOST_DOTS + 1]
+    shown = passing[:: len(passing) // MOST_DOTS + 1]
     axes.plot(x[shown], y[shown], ".", color=VERMILION, ms=5, mew=0, zorder=5)
     share = f"{len(passing):,} of {counted(len(x), roi.info.study.point)}"
     sentence = f" The threshold for a difference from zero is passed at {share}"
@@ -169,24 +173,24 @@ def _draw_passing(axes: Axes, roi: RoiView, hypothesis: Hypothesis, x: Array, y:
     return f"{sentence} (dots)." if len(shown) else f"{sentence}."
 
 
-def statistic_profile(roi: RoiView, hypothesis: Hypothesis, along_s: bool = False) -> Drawing:
+def statistic_profile(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     """The test statistic along the ROI. Unlike the effect, it has one threshold for all points and columns."""
     joint_t = roi.fit.effects[hypothesis.name].joint_t
     threshold = roi.fit.test(hypothesis.name).band_t
     point = roi.info.study.point
-    x, bins = _points_and_bins(roi, along_s)
+    bins = roi.bins
     name = wording.statistic(hypothesis)
     key = [("▬", BLUE, f"largest {name}" if bins.pool_points else name), ("╌", INK, "threshold")]
-    axes = _profile_chart(roi, f"Test statistic, {name}", key, "statistic", along_s)
+    axes = _profile_chart(roi, f"Test statistic, {name}", key, "statistic")
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(bins.line(bins.at), bins.line(bins.maxima(joint_t)), color=BLUE, ms=2, **bins.markers)
     axes.axhline(threshold, color=INK, ls="--", lw=0.9)
     what = wording.statistic_of(roi.measure, hypothesis)
-    caption = f"The {what} along {'s in ' if along_s else ''}{roi.region.name}."
+    caption = f"The {what} along {roi.region.name}."
     if bins.pool_points:
         caption += f" The solid line is the largest among nearby {point}s."
     caption += f" The dashed line is p = 0.05, allowing for all of the ROI's {point}s."
-    caption += _draw_passing(axes, roi, hypothesis, x, joint_t)
+    caption += _draw_passing(axes, roi, hypothesis, roi.positions, joint_t)
     return Drawing(axes.figure, "statistic", f"Line chart of the {what}, with its threshold.", caption)
 
 
@@ -195,95 +199,28 @@ def _number(hypothesis: Hypothesis, column: int) -> str:
 
 
 def effect_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis, column: int) -> Drawing:
-    effects = roi.fit.effects[hypothesis.name]
-    everywhere = roi.whole.regions.indices(roi.region)
-    indices = everywhere[:, roi.fit.kept]
-    effect = effects.effect[column]
-    peak = indices[:, effects.clearest].tolist()
+    effect = roi.fit.effects[hypothesis.name].effect[column]
     limit = float(np.abs(effect).max()) or 1.0
     what = wording.quantity(roi.measure, hypothesis, column)
-    scale = brain.colour_scale("RdBu_r", -limit, limit)
-    axes = background.panels(peak, background.painted(indices, scale.to_rgba(effect, bytes=True)), everywhere, "slices")
+    drawing = _slices(roi, background, hypothesis, effect, brain.colour_scale("RdBu_r", -limit, limit), what)
+    return replace(drawing, name=f"slices{_number(hypothesis, column)}")
+
+
+def statistic_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis) -> Drawing:
+    joint_t = np.nan_to_num(roi.fit.effects[hypothesis.name].joint_t)
+    scale = brain.colour_scale("Reds", 0, float(joint_t.max()) or 1.0)
+    return _slices(roi, background, hypothesis, joint_t, scale, wording.statistic_of(roi.measure, hypothesis))
+
+
+def _slices(
+    roi: RoiView, background: brain.Brain, hypothesis: Hypothesis, values: Array, scale: ScalarMappable, what: str
+) -> Drawing:
+    """Three slices through a hypothesis's clearest voxel, coloured by a value for each analysed voxel."""
+    everywhere = roi.whole.regions.indices(roi.region)
+    indices = everywhere[:, roi.fit.kept]
+    peak = indices[:, roi.fit.effects[hypothesis.name].clearest].tolist()
+    axes = background.panels(peak, background.painted(indices, scale.to_rgba(values, bytes=True)), everywhere, "slices")
     brain.colour_bar(axes, scale, canvas.capital(what))
     caption = f"The {what} at each voxel of {roi.region.name}, without a threshold, on the study's mean map. "
     caption += "The slices pass through the clearest voxel. L is the subject's left."
-    return Drawing(
-        axes.figure, f"slices{_number(hypothesis, column)}", f"Three brain slices, coloured by the {what}.", caption
-    )
-
-
-def adjusted_scatter(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
-    model = roi.model
-    adjusted = roi.fit.effects[hypothesis.name].adjusted
-    assert adjusted is not None
-    numeric = [factor for factor in hypothesis.about if not model.factors[factor].levels]
-    groups = groups_of(model, hypothesis, tuple(factor for factor in hypothesis.about if factor not in numeric[:1]))
-    key = [("●", group.colour, group.name) for group in groups[: len(PALETTE)] if numeric and group.name]
-    others = [
-        side.name for side in model.design.sides if set(side.factors).isdisjoint(hypothesis.about) and side.factors
-    ]
-    x_label = wording.spoken(numeric[0]) if numeric else ""
-    y_label = f"Mean {roi.measure}, adjusted" if others else f"Mean {roi.measure}"
-    key_height = canvas.key_height([name for *_, name in key])
-    axes = canvas.chart(x_label, y_label, top=key_height, kind=f"{bool(numeric)} dots")
-    canvas.key(axes.figure, key)
-    subjects = model.design.kinship.subject[roi.used]
-    y, fitted = adjusted
-    x = model.factors[numeric[0]].values[roi.used] if numeric else np.full(len(y), np.nan)
-    shown = subjects % (len(y) // _MOST_DOTS + 1) == 0
-    for k, group in enumerate(groups):
-        rows = group.rows[roi.used]
-        if not rows.any():
-            continue
-        if not numeric:
-            x[rows] = k + (subjects[rows] * 0.618 % 1 - 0.5) * 0.4
-            axes.plot([k - 0.3, k + 0.3], [fitted[rows].mean()] * 2, color=INK, zorder=4)
-        elif len(numeric) == 1:
-            order = np.flatnonzero(rows)[np.argsort(x[rows])]
-            axes.plot(x[order], fitted[order], color=group.colour if key else INK, lw=1.4, zorder=4)
-        dots = rows & shown
-        axes.plot(x[dots], y[dots], "o", color=group.colour, ms=3.2 if len(y) < 150 else 2, alpha=0.7, mew=0)
-    if not numeric:
-        _name_groups(axes, groups)
-    paths = _visit_paths(x[shown], y[shown], subjects[shown])
-    if paths:
-        axes.add_collection(LineCollection(paths, colors=GREY, linewidths=0.4, alpha=0.5, zorder=1))
-    alt = f"Scatter plot of the ROI's mean {roi.measure} against {hypothesis.name}."
-    caption = _scatter_caption(roi, others, shown, joined=bool(paths))
-    if key and len(groups) > len(key):
-        caption += f" The key names only the first {len(key)} groups, whose colours the others repeat."
-    return Drawing(axes.figure, "scatter", alt, caption)
-
-
-def _scatter_caption(roi: RoiView, adjusted_for: list[str], shown: Array, joined: bool) -> str:
-    caption = f"Each {roi.info.study.row}'s mean {roi.measure} in {roi.region.name}, "
-    if adjusted_for:
-        caption += f"adjusted for {', '.join(adjusted_for)}, "
-    caption += "with the fitted values."
-    if joined:
-        caption += " Thin lines join a subject's visits."
-    if not shown.all():
-        caption += f" {shown.sum()} of the {len(shown):,} are drawn."
-    return caption
-
-
-def _name_groups(axes: Axes, groups: list[Group]) -> None:
-    """Names the groups along the x axis. Names that have no room below it stand inside the chart."""
-    names = [canvas.wrap(group.name, 2.6 / len(groups)) for group in groups]
-    axes.set_xlim(-0.6, len(groups) - 0.4)
-    if max(name.count("\n") for name in names) < 2:
-        axes.set_xticks(range(len(groups)), names)
-        return
-    axes.set_xticks([])
-    for k, group in enumerate(groups):
-        axes.text(k - 0.4, 0.01, group.name, rotation=90, ha="center", size=5.5, transform=axes.get_xaxis_transform())
-
-
-def _visit_paths(x: Array, y: Array, subjects: Array) -> list[Array]:
-    """For each subject with several visits, their dots from left to right."""
-    points = np.column_stack([x, y])
-    paths = []
-    for same_size in Groups(subjects).by_size:
-        if same_size.shape[1] > 1:
-            paths += [points[visits[np.argsort(x[visits])]] for visits in same_size]
-    return paths
+    return Drawing(axes.figure, "slices", f"Three brain slices, coloured by the {what}.", caption)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from roiqif.inference.design import Hypothesis
+from roiqif.outputs.curve_terms import bends_along_roi, is_curve_coefficient, reported_lines
 from roiqif.outputs.model_warnings import beside
-from roiqif.records.results import LEAD, JointTest
+from roiqif.records.results import JointTest
 from roiqif.report import tfce_text, wording
 from roiqif.report.canvas import Picture
 from roiqif.report.html import render
@@ -72,6 +73,7 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],
         "notes": list(dict.fromkeys((line.method, line.note) for line in roi.fit.estimates if line.note)),
         "size": roi.whole.regions.size(roi.region),
+        "hides_terms": any(is_curve_coefficient(line.term) for line in roi.fit.estimates),
         "cleaning": cleaning,
         "above_one": int(screen.above_one[rows].sum()),
         "below_zero": int(screen.below_zero[rows].sum()),
@@ -82,7 +84,7 @@ def _measure(roi: RoiView) -> dict[str, Any]:
 def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
     name = hypothesis.name
     meanings = wording.term_meanings(roi.measure, hypothesis, roi.region.midline is not None)
-    lines = zip(meanings, roi.fit.lines(LEAD, name), strict=True)
+    lines = zip(meanings, reported_lines(roi.fit, hypothesis), strict=True)
     tfce = ""
     if roi.whole.results.tfce:
         tfce = tfce_text.in_roi(roi.whole.tfce(), name, roi.index, roi.info.study.point)
@@ -95,7 +97,10 @@ def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
         "verdict": verdict(roi.info, roi.result, hypothesis),
         "warnings": beside(roi.warnings, name),
         "terms": [(meaning, line) for meaning, line in lines if not isnan(line.estimate)],
-        "has_more_terms": len(meanings) > 1 or hypothesis.shape_columns != [""],
+        "has_more_terms": len(hypothesis.side.parts) > 1 or hypothesis.shape_columns != [""],
+        "is_curve": bool(hypothesis.meaning.curve),
+        "bends": bends_along_roi(hypothesis),
+        "statistic": wording.statistic(hypothesis),
         "columns": hypothesis.side.columns,
         "peaks": roi.result.peaks_of(name),
     }

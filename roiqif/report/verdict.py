@@ -1,21 +1,17 @@
 """One ROI's result in a few plain sentences: direction, size, interval, effect size, corrected p, and where."""
 
 import math
-from itertools import pairwise
 
-import numpy as np
-
-from roiqif._linalg import Array
-from roiqif.inference.design import CurveTerm, Hypothesis
+from roiqif.inference.design import Hypothesis
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import interval, number, p_equals
 from roiqif.records.results import LEVEL, EffectSize, Peak
 from roiqif.report import places, wording
+from roiqif.report.course import course_sentences
+from roiqif.report.leading import average_shows_it, leading_column
 from roiqif.report.wording import condition, not_detected, quantity, relation, topic, with_interval
-
-_SLIGHT_TURN = 0.1  # of a curve's whole range
 
 
 def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
@@ -32,33 +28,10 @@ def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
         return f"N{not_detected(noun, hypothesis)[1:]} ({p}). {average}".strip()
     if curve:
         where = places.most_clearly(roi.peaks_of(name), info.study.point)
-        return f"{related} ({p}), {where}. {_course(measure, roi, hypothesis, curve)}"
+        return f"{related} ({p}), {where}. {course_sentences(measure, roi, hypothesis)}"
     if average_shows_it(roi, name):
         return _by_average(info, roi, hypothesis, p)
     return f"{_by_peak(info, roi, hypothesis, p)} {_average(measure, roi, hypothesis)}".strip()
-
-
-def leading_column(roi: RoiRows, name: str) -> int:
-    """Of a covariate's several columns, the one to speak of.
-
-    It is the clearest in the ROI's average, unless a peak is the better evidence. When an effect is focal, which
-    average is the clearest is mostly chance.
-    """
-    test = roi.fit.test(name)
-    peaks = roi.peaks_of(name)
-    if peaks and not (test.p_mean < LEVEL and test.p_mean <= test.p_voxel):
-        return peaks[0].column
-    ratios = [abs(line.estimate / line.se) if line.se > 0 else 0 for line in roi.fit.lines("mean", name)]
-    return ratios.index(max(ratios))
-
-
-def average_shows_it(roi: RoiRows, name: str) -> bool:
-    """Whether the leading column's average has a direction that its test, its interval and the peak all agree with."""
-    column = leading_column(roi, name)
-    line = roi.fit.lines("mean", name)[column]
-    peaks = roi.peaks_of(name)
-    against = bool(peaks) and peaks[0].column == column and peaks[0].effect * line.estimate < 0
-    return roi.fit.test(name).p_mean < LEVEL and line.ci_low * line.ci_high > 0 and not against
 
 
 def _by_average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
@@ -124,36 +97,6 @@ def _split_by_sign(peaks: list[Peak], effect: float) -> tuple[list[Peak], str]:
     alike = [peak for peak in peaks if peak.effect * effect > 0]
     opposite = [peak for peak in peaks if peak.effect * effect < 0]
     return alike, f" The effect has the opposite sign {places.places_of(opposite)}." if opposite else ""
-
-
-def _course(measure: str, roi: RoiRows, hypothesis: Hypothesis, curve: CurveTerm) -> str:
-    """How the fitted curve of the ROI's mean runs. In an interaction, that of the clearest column's other parts."""
-    if not roi.fit.test(hypothesis.name).p_mean < LEVEL:
-        return "The whole curve was tested. It does not show in the ROI's average."
-    others = [[part for part in parts if part.factor != curve.factor] for parts in hypothesis.side.parts]
-    chosen = others[leading_column(roi, hypothesis.name)]
-    lines = roi.fit.lines("mean", hypothesis.name)
-    fitted = curve.columns @ [line.estimate for line, parts in zip(lines, others, strict=True) if parts == chosen]
-    stretches = []
-    for start, end in pairwise(_turning_points(fitted)):
-        change = fitted[end] - fitted[start]
-        ends = f"from {curve.at[start]:.3g} to {curve.at[end]:.3g}".replace("-", "−")
-        stretches.append(f"{'falls' if change < 0 else 'rises'} by {number(abs(change), np.ptp(fitted))} {ends}")
-    stretches[0] = stretches[0].replace(" from ", f" as {wording.spoken(curve.variable)} goes from ")
-    what = f"{wording.quantity_of(measure, hypothesis, chosen)}{wording.in_levels(chosen)}{condition(hypothesis)}"
-    return f"The whole curve was tested. Averaged over the ROI, the fitted {what} {', then '.join(stretches)}."
-
-
-def _turning_points(fitted: Array) -> list[int]:
-    """Both ends, and the turns between them that are more than a wiggle."""
-    turns = [0, *(1 + np.flatnonzero(np.diff(np.sign(np.diff(fitted))))).tolist(), len(fitted) - 1]
-    while len(turns) > 2:
-        changes = np.abs(np.diff(fitted[turns]))
-        least = int(changes.argmin())
-        if changes[least] >= _SLIGHT_TURN * np.ptp(fitted):
-            break
-        turns = [turn for turn in turns if turn not in turns[least : least + 2] or turn in (turns[0], turns[-1])]
-    return turns
 
 
 def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 
 from roiqif.inference.design import Hypothesis, Part
+from roiqif.outputs.curve_terms import bends_along_roi
 from roiqif.records.numbers import interval, number
 from roiqif.records.results import Estimate
 from roiqif.study.formula.expression import dates_of
@@ -117,16 +118,10 @@ def quantity_of(measure: str, hypothesis: Hypothesis, parts: Sequence[Part]) -> 
     """What is measured by a product of some parts: with none, the measure itself."""
     what = measure
     article = ""
-    curve = hypothesis.meaning.curve
     slopes = [part for part in parts if part.level is None]
     comparisons = [part for part in parts if part.reference is not None]
     for part in slopes:
-        if curve and part.factor == curve.factor:
-            number = part.label.removeprefix(curve.factor).strip("[]")
-            origin = f", its slope {curve.origin}" if curve.origin and number == "1" else ""
-            what = f"coefficient of the curve of {article}{what} over {spoken(curve.variable)} (no. {number}{origin})"
-        else:
-            what = f"change in {article}{what} {_per_unit(part)}"
+        what = f"change in {article}{what} {_per_unit(part)}"
         article = "the "
     for part in comparisons:
         what = f"difference in {article}{what} ({' minus '.join(compared(hypothesis, part))})"
@@ -178,7 +173,7 @@ def statistic_of(measure: str, hypothesis: Hypothesis) -> str:
 def short_quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
     """A column's effect in a few words, for an axis. The caption has it in full."""
     parts = hypothesis.side.parts[column]
-    if len(parts) > 1 or parts[0].combined or hypothesis.meaning.curve:
+    if len(parts) > 1 or parts[0].combined:
         return f"Effect on {measure}"
     if parts[0].level is not None:
         return f"Difference in {measure}"
@@ -192,9 +187,6 @@ def place(hypothesis: Hypothesis, shape: str, two_sided: bool) -> str:
         return f"in its change from {shape} = 0 to 1" if others else f"at {shape} = 1, if there is none at {shape} = 0"
     if shape in _DIRECTIONS:
         return f"in its change per mm {'outward' if two_sided and shape == 'x' else _DIRECTIONS[shape]}"
-    curve = re.fullmatch(r"((?:poly|bs)\(.*\))\[(\d+)\]", shape)
-    if curve:
-        return f"in coefficient {curve[2]} of its curve along {spoken(curve[1])}"
     if shape:
         return f"per unit of {shape}"
     if set(others) <= set(_DIRECTIONS) - ({"x"} if two_sided else set()):
@@ -203,8 +195,13 @@ def place(hypothesis: Hypothesis, shape: str, two_sided: bool) -> str:
 
 
 def term_meanings(measure: str, hypothesis: Hypothesis, two_sided: bool) -> list[str]:
-    """What each of a hypothesis's coefficients means, in the order of the robust lines."""
-    places = [place(hypothesis, shape, two_sided) for shape in hypothesis.shape_columns]
+    """What each of a hypothesis's `reported_lines` means."""
+    if hypothesis.meaning.curve:
+        return []
+    if bends_along_roi(hypothesis):
+        places = ["averaged over the ROI"]
+    else:
+        places = [place(hypothesis, shape, two_sided) for shape in hypothesis.shape_columns]
     pairs = product((quantity(measure, hypothesis, j) for j in range(len(hypothesis.side.parts))), places)
     return [f"{what}, {where}" if where else what for what, where in pairs]
 

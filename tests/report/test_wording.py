@@ -187,11 +187,13 @@ def test_table_2_says_that_a_main_effect_leaves_its_interaction_out():
 def test_a_curve_is_described_by_its_course(formula):
     found = report(PEOPLE, fa(PEOPLE, "-0.0001 * (age - 65)**2"), formula)
     (sentence,) = found.verdicts.values()
-    pattern = r"fitted FA rises by (\S+) as age goes from 50 to (\d+), then falls by (\S+) from \d+ to 85\.$"
+    pattern = r"fitted FA rises by (\S+) as age goes from 50 to (\d+) \(.*\), "
+    pattern += r"then falls by (\S+) from \d+ to 85 \(.*\)\."
     rise, top, fall = map(float, re.search(pattern, sentence).groups())
     assert (rise, fall) == pytest.approx((0.0225, 0.04), abs=0.006)
     assert top == pytest.approx(65, abs=2)
     assert "per unit" not in sentence
+    assert ("only level off" in sentence) == formula.startswith("poly")
 
 
 @pytest.mark.parametrize("groups", [2, 3, 4])

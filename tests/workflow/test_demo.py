@@ -64,7 +64,7 @@ def test_tfce_finds_the_planted_effects_and_no_others(demo):
 def test_figures_for_a_paper(demo):
     folder = demo / "results/lapses/figures"
     stems = {path.stem for path in folder.glob("*.pdf")}
-    assert len(stems) == 3 + 2 + 3 * 4  # the overviews, TFCE's, and four for each finding
+    assert len(stems) == 3 + 2 + 3 * 5  # the overviews, TFCE's, and five for each finding
     assert stems == {part.partition("\n")[0] for part in (folder / "captions.txt").read_text().split("\n\n")}
     for stem in stems:
         pdf, svg = (folder / f"{stem}.pdf").read_bytes(), ElementTree.parse(folder / f"{stem}.svg").getroot()
