@@ -46,7 +46,8 @@ class PaperFit:
 
 def unfitted_lines(design: Design, reason: Caution, methods: tuple[str, ...] = PAPER_METHODS) -> list[Estimate]:
     """Every coefficient by each method, with the reason in place of numbers."""
-    return [Estimate(method, *names, cautions=(reason,)) for method in methods for names in design.coefficients]
+    cautions = (Flag.NOT_FOR_INFERENCE(), reason)
+    return [Estimate(method, *names, cautions=cautions) for method in methods for names in design.coefficients]
 
 
 def fit_paper(y: Array, s: Array, design: Design, shapes: ShapeValues, options: Options) -> PaperFit:
@@ -71,7 +72,7 @@ def fit_paper(y: Array, s: Array, design: Design, shapes: ShapeValues, options: 
     misfit = [caution for caution in fit._cautions if caution.flag is Flag.MISFIT]
     initial = [line.noting(*misfit) for line in initial]
     proposed = [
-        replace(line, kappa=kappa, fve=fit.fve or 0, q=fit.q, q_df=fit.q_df, q_p=fit.q_p, cautions=fit._cautions)
+        replace(line, kappa=kappa, fve=fit.fve or 0, q=fit.q, q_df=fit.q_df, q_p=fit.q_p).noting(*fit._cautions)
         for line in _lines("proposed", design, fit)
     ]
     shown = min(max(_LEAST_SWEEP, kappa + 2), _MOST_SWEEP)
@@ -110,4 +111,5 @@ def sweep_kappa(start: SweepInput) -> KappaSweep:
 
 def _lines(method: str, design: Design, fit: Coefficients) -> list[Estimate]:
     numbers = np.column_stack([fit.params, fit.bse, fit.conf_int()]).tolist()
-    return [Estimate(method, *names, *row) for names, row in zip(design.coefficients, numbers, strict=True)]
+    rows = zip(design.coefficients, numbers, strict=True)
+    return [Estimate(method, *names, *row, cautions=(Flag.NOT_FOR_INFERENCE(),)) for names, row in rows]

@@ -9,7 +9,7 @@ from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.curve_terms import WHY_LEFT_OUT, shown_positions
 from roiqif.outputs.rows import RoiRows
 from roiqif.outputs.tsv import write_tsv
-from roiqif.records.cautions import sentences
+from roiqif.records.cautions import Flag, sentences
 from roiqif.records.results import LEAD, LEVEL, PAPER_METHODS, Estimate
 
 WHY_THEY_DIFFER = (
@@ -84,8 +84,10 @@ class Table2:
         for roi, method in product(results.rois, PAPER_METHODS):
             estimates = roi.fit.lines(method)
             if estimates:
-                note = estimates[0].note
-                lines.append(Line(roi.roi, roi.name, roi.fit.points, method, estimates, [], note, doubtful=bool(note)))
+                first = estimates[0]
+                # The caption says for all lines that they are not for inference.
+                doubtful = any(caution.flag is not Flag.NOT_FOR_INFERENCE for caution in first.cautions)
+                lines.append(Line(roi.roi, roi.name, roi.fit.points, method, estimates, [], first.note, doubtful))
         coefficients = results.model.design.coefficients
         explanation = sentences(WHY_THEY_DIFFER, "Report the adjusted table.", _about_curves(coefficients))
         return cls("table2", PAPER_METHODS, explanation, coefficients, [], lines)

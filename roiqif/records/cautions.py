@@ -23,6 +23,7 @@ class Flag(Enum):
     FILLED = "Values filled in: {}."
 
     # The paper's estimator
+    NOT_FOR_INFERENCE = "Not for inference: this method's errors and intervals are often far too small. Report robust."
     SAMPLE_EIGENFUNCTIONS = "{} So sample eigenfunctions were used."
     KAPPA_UNAVAILABLE = "Only {0} eigenfunctions exist, so κ is {0}, not {1}."
     KAPPA_CAPPED = "κ was capped at {}, not {}, to keep the moments near half the subjects."
@@ -56,6 +57,13 @@ class Flag(Enum):
     UNEVEN_GAPS = (
         "The scans that carry this effect lack {} points far more often than the others. "
         "Filling those in shrinks the effect there by up to {:.0%}."
+    )
+
+    BENDS = (
+        "The ROI mean bends with {} (p = {:.2g}). Allowing for that would move this effect by {:.1f} standard errors."
+    )
+    LOST_WITH_SCANS = (
+        "{} {}s, such as {}, lack values in this ROI. Among the others, {} does not vary or follows from other terms."
     )
 
     # What a term means

@@ -23,3 +23,11 @@ def test_each_point_of_the_sweep_is_the_estimate_at_that_kappa():
     for kappa, estimates, errors in zip(sweep.kappas, sweep.estimates, sweep.errors, strict=True):
         fit = roiqif.fit_qif(y, x, kappa=kappa, fpca="sample")
         assert_allclose([estimates, errors], [fit.params, fit.bse], rtol=1e-6)
+
+
+def test_every_row_of_the_papers_methods_says_that_it_is_not_for_inference():
+    y, table, _ = sample(n=120)
+    rows = roiqif.fit_roi(y, table, "age", permutations=99).estimates
+    says_so = rows.note.str.startswith("Not for inference")
+    assert set(rows.method[says_so]) == {"initial", "proposed"}
+    assert set(rows.method[~says_so]) == {"mean", "robust", "calibrated"}
