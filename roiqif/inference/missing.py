@@ -95,13 +95,6 @@ def fills(values: Array, observed: Array) -> Array:
     return means[columns] + deviations[rows]
 
 
-def filled(values: Array, observed: Array) -> Array:
-    """A copy of the values, with their gaps filled."""
-    values = values.copy()
-    values[~observed] = fills(values, observed)
-    return values
-
-
 def is_present(values: Array, zeros: str) -> Array:
     """Which values are data: the finite ones, less the zeros where those mean missing."""
     present = np.isfinite(values)

@@ -198,18 +198,23 @@ class RoiFitter:
         tests = []
         sizes = []
         effects = {}
+        filled_means = {}
         for hypothesis in design.hypotheses():
             if response.failure:  # as every ROI with no values has
                 fit = _HypothesisFit.failed(hypothesis, response.failure)
             else:
-                fit = self._fit_hypothesis(hypothesis, roi.filled_for(hypothesis))
+                filled = roi.filled_for(hypothesis)
+                fit = self._fit_hypothesis(hypothesis, filled)
+                if filled is not roi:
+                    filled_means[hypothesis.name] = means.copy()
+                    filled_means[hypothesis.name][response.used] = filled.raw_means
             estimates += fit.estimates
             tests.append(fit.test)
             sizes += fit.sizes
             if fit.effects is not None:
                 effects[hypothesis.name] = fit.effects
         estimates.sort(key=lambda line: METHODS.index(line.method))
-        return RoiFit(sample, response.kept, intercept, estimates, tests, sizes, means, effects)
+        return RoiFit(sample, response.kept, intercept, estimates, tests, sizes, means, effects, filled_means=filled_means)
 
     def test_alone(self, response: Response, position: int) -> HypothesisTest:
         """The test of the model's hypothesis at this position, without the estimates, which take as long again.

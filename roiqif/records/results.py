@@ -189,6 +189,7 @@ class RoiFit(RoiSummary):
     means: Array  # each of the model's rows' mean over the analysed points; NaN if left out
     effects: dict[str, PointEffects]  # by hypothesis, of those that could be fitted
     eigenfunctions: Eigenfunctions | None = None  # if the paper's model could be fitted
+    filled_means: dict[str, Array] = field(default_factory=dict)  # `means` by hypothesis, if gaps were filled for each
 
     def summary(self) -> RoiSummary:
         return RoiSummary(self.sample, self.kept, self.intercept, self.estimates, self.tests, self.sizes)

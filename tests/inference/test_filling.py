@@ -5,10 +5,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from referee import model_of
 from samples import sample
 
 import roiqif
 from roiqif.inference import filling
+from roiqif.inference.missing import clean
+from roiqif.inference.overall import overall
+from roiqif.inference.roi import Response, RoiFitter
 
 
 def filled_by_hand(y, z):
@@ -67,3 +71,18 @@ def test_a_site_that_differs_where_its_patients_have_gaps(effect):
     line = fit.estimates.query("method == 'mean'")
     assert abs(line.estimate.item() + effect) < 3 * line.se.item() < 0.001
     assert (fit.tests.p_voxel.item() <= 0.005) == bool(effect)
+
+
+def test_the_overall_estimate_takes_each_rois_own_fill_and_fills_a_lacking_roi_alike():
+    y, table = with_gaps()
+    other = sample(n=80, m=30)[0][::-1] + 0.1 * (table.site == "b").to_numpy()[:, None]
+    other[np.flatnonzero(table.site == "b")[:6]] = np.nan
+    model = model_of(table, "lapses", "site + age")
+    fitter, s = RoiFitter(model.design, model.spec.options), np.linspace(0, 1, 30)
+    responses = [Response.of(clean(roi, "data", 0.8), model.rows, s, model.shapes_at({"s": s})) for roi in (y, other)]
+    (found,) = overall(model.design, [fitter.fit_voxelwise(response) for response in responses])
+
+    z = sm.add_constant(pd.get_dummies(table[["age", "site"]], drop_first=True).astype(float))
+    means = np.column_stack([filled_by_hand(y, z.to_numpy()).mean(axis=1), other.mean(axis=1)])
+    expected = sm.OLS(filled_by_hand(means, z.to_numpy()).mean(axis=1), z.assign(lapses=table.lapses)).fit()
+    assert_allclose(found.lines[0].estimate, expected.params.lapses, rtol=1e-9)

@@ -166,7 +166,8 @@ def test_overall_and_the_intercept():
     design, fits = fit_arrays(rois, a, z, permutations=199)
     (found,) = overall(design, fits)
     means = pd.DataFrame([y.mean(axis=1) for y in rois]).T
-    means.loc[4, 2] = means[2].mean() + (means - means.mean()).loc[4].mean()
+    fitted = means.apply(lambda roi: sm.OLS(roi, z, missing="drop").fit().predict(z))
+    means.loc[4, 2] = fitted.loc[4, 2] + (means - fitted).loc[4].mean()
     expected = sm.OLS(np.average(means, axis=1, weights=[20, 50, 10]), np.hstack([z, a])).fit(cov_type="HC3")
     assert_allclose([found.lines[0].estimate, found.lines[0].se], [expected.params[2], expected.bse[2]])
     product = np.prod([np.exp(fit.tests[0].draws.score) for fit in fits], axis=0)
