@@ -214,7 +214,9 @@ class RoiFitter:
             if fit.effects is not None:
                 effects[hypothesis.name] = fit.effects
         estimates.sort(key=lambda line: METHODS.index(line.method))
-        return RoiFit(sample, response.kept, intercept, estimates, tests, sizes, means, effects, filled_means=filled_means)
+        return RoiFit(
+            sample, response.kept, intercept, estimates, tests, sizes, means, effects, filled_means=filled_means
+        )
 
     def test_alone(self, response: Response, position: int) -> HypothesisTest:
         """The test of the model's hypothesis at this position, without the estimates, which take as long again.

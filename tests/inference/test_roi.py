@@ -222,7 +222,8 @@ def test_untrustworthy_paper_lines_say_so():
     fit = roiqif.fit_roi(y + 0.1 * np.sin(9 * s), table, "lapses:s", kappa=7, permutations=9)
     assert "14 moments are too many" in lines(fit, "proposed").note.iloc[0]
     assert fit.estimates.note[:4].str.contains("Q rejects").all()
-    assert lines(roiqif.fit_roi(*sample(n=200)[:2], "lapses:s", kappa=2, permutations=9), "proposed").note.eq("").all()
+    sound = roiqif.fit_roi(*sample(n=200)[:2], "lapses:s", kappa=2, permutations=9)
+    assert lines(sound, "proposed").note.str.fullmatch(r"Not for inference: [^.]*\. Report robust\.").all()
 
 
 def test_a_stall_is_reported_with_the_step_that_is_left():
