@@ -1,0 +1,49 @@
+"""What the placebo finds: how often a model has a corrected finding in shuffled copies of a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import nan
+
+from scipy.special import betaincinv
+
+from roiqif.records.results import LEVEL
+
+SHUFFLES = 200
+FLIPS = 199  # so that p can be exactly 0.05
+
+
+@dataclass(frozen=True)
+class PlaceboCount:
+    covariate: str
+    shuffles: int  # in which some ROI could be tested
+    findings: int
+    with_signs: bool  # shuffling alone would have left the covariate tied to the values
+
+    @classmethod
+    def total(cls, parts: Sequence["PlaceboCount"]) -> "PlaceboCount":
+        shuffles = sum(part.shuffles for part in parts)
+        return cls(parts[0].covariate, shuffles, sum(part.findings for part in parts), parts[0].with_signs)
+
+    @property
+    def rate(self) -> float:
+        return self.findings / self.shuffles if self.shuffles else nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's exact 95% interval."""
+        if not self.shuffles:
+            return nan, nan
+        others = self.shuffles - self.findings
+        low = betaincinv(self.findings, others + 1, 0.025) if self.findings else 0
+        high = betaincinv(self.findings + 1, others, 0.975) if others else 1
+        return float(low), float(high)
+
+    @property
+    def too_high(self) -> bool:
+        return self.interval[0] > LEVEL
+
+
+@dataclass(frozen=True)
+class Placebo:
+    model: str
+    measures: list[list[PlaceboCount]]  # by measure and hypothesis
