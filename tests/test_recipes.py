@@ -11,7 +11,8 @@ from studies import SHAPE, Study, nifti
 from roiqif.inference.missing import clean
 from roiqif.inference.roi import Response, RoiFitter
 
-RECIPES = dict(zip(["paired", "change", "twins", "sites"], blocks("docs/recipes.md", "yaml"), strict=True))
+NAMES = ["paired", "change", "twins", "matched", "sites"]
+RECIPES = dict(zip(NAMES, blocks("docs/recipes.md", "yaml"), strict=True))
 N = 60
 
 
@@ -30,6 +31,9 @@ def cohort():
 def estimates(tmp_path, recipe, truth, visits=None, **model):
     """The `robust` lines of the first ROI, and the study's warnings."""
     study, table, rng = Study(tmp_path, n=1), cohort(), np.random.default_rng(1)
+    if recipe == "matched":
+        table = table.assign(patient=np.arange(N) % 2, group=np.resize(["control", "patient"], N))
+        table = table.rename(columns={"family": "set"})
     if visits:
         table = table.merge(pd.DataFrame({"session_id": [1, 2, 3]}), how="cross").query(visits)
     table = table.assign(years=table.get("session_id", 1) - 1).eval("age = first_age + years")
@@ -82,6 +86,7 @@ CONTRAST = yaml.safe_load(blocks("docs/configuration.md", "yaml")[0])["contrasts
             {"within(age)": -0.004, "between(age)": -0.001},
         ),
         ("twins", "-0.003 * lapses - 0.002 * age", None, {}, {"lapses": -0.003}),
+        ("matched", "0.03 * sin(set) - 0.01 * patient", None, {}, {"group[T.patient]": -0.01}),
         ("sites", "0.05 * site**2 / 9 - 0.02 * patient - 0.001 * age", None, {}, {"group[T.patient]": -0.02}),
         (
             "sites",

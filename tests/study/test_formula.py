@@ -25,7 +25,7 @@ from roiqif._problems import InputError
         ("I(age * s)", "mixes a subject column with a location"),
         ("age:x", "'x' is both a column"),
         ("scanner", "'scanner' is constant"),
-        ("age + months", "'months' is constant, or collinear with age"),
+        ("age + months", "'months' is collinear with age,"),
         ("poly(age, 10)", "Too few subjects: 14"),
         ("poly(age, 100000)", "from 1 to 50"),
         ("log(lapses - 5)", "not finite for subject"),

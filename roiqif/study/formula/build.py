@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from roiqif._linalg import Array, independent_columns, redundant_column
+from roiqif._linalg import Array, independent_columns
 from roiqif._problems import InputError, Problem, Problems, listing, nearest, refuse
 from roiqif.inference.design import LEAST_DF, Design, Shape, Term
 from roiqif.study import limits
@@ -16,8 +16,10 @@ from roiqif.study.formula.dummy_coding import CodedFactor, code_terms
 from roiqif.study.formula.expression import ExpressionError, Factor, dates_of, shape_of
 from roiqif.study.formula.model import Model, ModelSpec
 from roiqif.study.formula.parse import parse_formula
+from roiqif.study.formula.rank import check_rank
 from roiqif.study.formula.review.codes import warn_of_doubtful_values
 from roiqif.study.formula.review.draft import ModelDraft
+from roiqif.study.formula.review.fixed_scores import warn_of_fixed_scores
 from roiqif.study.formula.review.review import review
 from roiqif.study.formula.years import with_years
 from roiqif.study.scans.scans import Scans, kinship_of
@@ -106,10 +108,6 @@ def _encode_model(
     split_terms = _split_terms(terms, factors, coded)
     design_terms, recipes = _encode_terms(split_terms, coded, len(chosen), locations, where)
     design = Design(tuple(scans.ids[i] for i in chosen), tuple(design_terms), kinship)
-    _check_design(design, encoder.covariates, where, model_problems)
-    design = replace(design, contrasts=build_contrasts(spec.contrasts, design, where, model_problems))
-    model_problems.stop_on_errors()
-
     draft = ModelDraft(
         design=design,
         formula=[term.factors for term in terms if not term.nuisance],
@@ -118,7 +116,13 @@ def _encode_model(
         covariates=encoder.covariates,
         factors=encoder.factors,
     )
+    _check_design(draft, where, model_problems)
+    contrasts = build_contrasts(spec.contrasts, design, where, model_problems)
+    model_problems.stop_on_errors()
+
+    draft = replace(draft, design=replace(design, contrasts=contrasts))
     design = review(draft, where, model_problems)
+    warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)
 
     return Model(
@@ -293,14 +297,15 @@ def _shape(recipe: list[Factor], locations: Mapping[str, Array], where: str) -> 
     return Shape(side.factors, side.columns)
 
 
-def _check_design(design: Design, covariates: Mapping[str, Covariate], where: str, problems: Problems) -> None:
+def _check_design(draft: ModelDraft, where: str, problems: Problems) -> None:
     """Refuses a design that cannot be fitted, and warns of one that barely can."""
+    design = draft.design
     limits.check_terms(len(design.coefficients), where)
     _check_formula_against_adjust(design, where)
     matrix = design.matrix
     _check_sample_size(design, matrix.shape[1] + LEAST_DF, where, problems)
-    _check_rank(design, matrix, where)
-    _warn_of_full_leverage(design, matrix, covariates, where, problems)
+    check_rank(draft, where)
+    _warn_of_full_leverage(design, matrix, draft.covariates, where, problems)
 
 
 def _check_formula_against_adjust(design: Design, where: str) -> None:
@@ -325,14 +330,6 @@ def _check_sample_size(design: Design, needed: int, where: str, problems: Proble
         cause = f"Too few independent subjects or families: {clusters}, where this model needs {needed}. "
         cause += "What needs more is n/a."
         problems.warn(where, cause, "More visits do not help: add subjects, or use fewer covariates or levels.")
-
-
-def _check_rank(design: Design, matrix: Array, where: str) -> None:
-    redundant = redundant_column(matrix)
-    if redundant is not None:
-        names = [column for side in design.sides for column in side.columns]
-        earlier = listing(names[1:redundant]) or "the intercept"
-        raise refuse(where, f"'{names[redundant]}' is constant, or collinear with {earlier}.", "Remove one of them.")
 
 
 def _warn_of_full_leverage(

@@ -12,7 +12,12 @@ from roiqif.study.formula.covariates import Covariate
 from roiqif.study.formula.expression import Factor
 
 TypedTerm = tuple[str, ...]  # its factors, as they are written
+Rewrite = Callable[[Factor], Iterable[str]]
 _NEVER_WRAP = 10**6
+
+
+def _as_typed(factor: Factor) -> list[str]:
+    return [factor.typed()]
 
 
 @dataclass(frozen=True)
@@ -20,14 +25,46 @@ class Formulas:
     formula: list[TypedTerm]
     adjust: list[TypedTerm]
 
-    def advice(self, before: "Formulas") -> str:
+    @classmethod
+    def of(cls, formula: list[list[Factor]], adjust: list[list[Factor]], rewrite: Rewrite = _as_typed) -> "Formulas":
+        """Parsed terms as text, with each factor replaced by those that `rewrite` gives for it."""
+
+        def terms(parsed: list[list[Factor]]) -> list[TypedTerm]:
+            return [tuple(text for factor in term for text in rewrite(factor)) for term in parsed]
+
+        return cls(terms(formula), terms(adjust))
+
+    def without(self, *factors: str) -> "Formulas":
+        """The formulas without the terms that hold all of these factors."""
+
+        def others(terms: list[TypedTerm]) -> list[TypedTerm]:
+            return [term for term in terms if not set(factors) <= set(term)]
+
+        return Formulas(others(self.formula), others(self.adjust))
+
+    def without_interaction(self, interaction: TypedTerm) -> "Formulas":
+        """The formulas with an interaction's simpler terms in its place."""
+        rest = self.without(*interaction)
+        present = [set(term) for term in (*rest.formula, *rest.adjust)]
+        lacking = [term for term in simpler_terms(interaction) if set(term) not in present]
+        if rest.formula == self.formula:
+            return Formulas(rest.formula, rest.adjust + lacking)
+        if rest.formula or lacking:
+            return Formulas(rest.formula + lacking, rest.adjust)
+        # Nothing else was tested, and all of the simpler terms were adjusted for.
+        moved = [term for term in rest.adjust if set(term) < set(interaction)]
+        return Formulas(moved, [term for term in rest.adjust if term not in moved])
+
+    def advice(self, before: "Formulas", *other_lines: str) -> str:
         """Tells the user which lines of the configuration to change, to get these formulas from those `before`."""
-        settings = []
+        settings = list(other_lines)
         if self.formula != before.formula:
             settings.append(_setting("formula", self.formula))
         if self.adjust and self.adjust != before.adjust:
             settings.append(_setting("adjust", self.adjust))
         removal = ", and remove adjust" if before.adjust and not self.adjust else ""
+        if not settings:
+            return "Remove adjust."
         return f"Write {' and '.join(settings)}{removal}."
 
 
@@ -59,13 +96,9 @@ class ModelDraft:
         """The hypotheses that involve a factor."""
         return [hypothesis.name for hypothesis in self.hypotheses if label in hypothesis.about]
 
-    def written(self, rewrite: Callable[[Factor], Iterable[str]] = lambda factor: [factor.typed()]) -> Formulas:
+    def written(self, rewrite: Rewrite = _as_typed) -> Formulas:
         """The formulas as text, with each factor replaced by those that `rewrite` gives for it."""
-
-        def terms(parsed: list[list[Factor]]) -> list[TypedTerm]:
-            return [tuple(text for factor in term for text in rewrite(factor)) for term in parsed]
-
-        return Formulas(terms(self.formula), terms(self.adjust))
+        return Formulas.of(self.formula, self.adjust, rewrite)
 
     def advice(self, replacements: Mapping[str, str]) -> str:
         """Tells the user to write these texts in place of the factors with these labels."""

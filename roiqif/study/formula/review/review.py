@@ -6,6 +6,7 @@ from roiqif._problems import Problems
 from roiqif.inference.design import Design
 from roiqif.study.formula.review.draft import ModelDraft
 from roiqif.study.formula.review.groups import warn_of_few_carriers, warn_of_numbered_groups
+from roiqif.study.formula.review.matched import warn_of_matched_sets
 from roiqif.study.formula.review.meanings import meaning_of
 from roiqif.study.formula.review.visits import warn_of_visits
 from roiqif.study.formula.review.zeros import Zeros
@@ -17,6 +18,7 @@ def review(draft: ModelDraft, where: str, problems: Problems) -> Design:
     zeros.warn(where, problems)
     warn_of_visits(draft, where, problems)
     warn_of_numbered_groups(draft, where, problems)
+    warn_of_matched_sets(draft, where, problems)
     warn_of_few_carriers(draft, where, problems)
     meanings = {hypothesis.name: meaning_of(hypothesis, draft, zeros) for hypothesis in draft.hypotheses}
     return replace(draft.design, meanings=meanings)
