@@ -14,7 +14,8 @@ from roiqif._problems import Problems
 from roiqif.inference.missing import clean, is_present
 from roiqif.inference.multiplicity import correct_model
 from roiqif.inference.roi import Response, RoiFitter
-from roiqif.outputs.model_warnings import too_few_draws, uneven_gaps
+from roiqif.outputs.model_warnings import too_few_draws
+from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
 from roiqif.outputs.rows import RoiRows
 from roiqif.study.formula.build import build_model
 from roiqif.study.formula.model import ModelSpec
@@ -161,8 +162,7 @@ def fit_roi(
     ((fit,),) = correct_model([[fit]])
 
     doubts = problems.warnings + too_few_draws(model, 1)
-    for tested in fit.tests:
-        doubts += uneven_gaps("model 'fit_roi'", tested.covariate, {"this ROI": tested.cautions})
+    doubts += roi_warnings(model, "model 'fit_roi'", [RoiCautions.of(1, "this ROI", fit.tests)])
     for doubt in doubts:
         warnings.warn(str(doubt), stacklevel=2)
     rows = RoiRows(1, "ROI.1", fit, cautions)

@@ -1,20 +1,21 @@
 """`roiqif check`: the workflow's own checks, with nothing written to the study."""
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from roiqif._linalg import FIT_FAILURES
 from roiqif._problems import Problem, listing, print_safely, refuse
+from roiqif.inference.bends import straight_lines
 from roiqif.inference.clusters import Kinship
-from roiqif.inference.influence import about_gaps
 from roiqif.inference.missing import RoiData
-from roiqif.inference.roi import Response
-from roiqif.outputs.model_warnings import uneven_gaps, where_in
+from roiqif.inference.roi import Response, WhitenedRoi
+from roiqif.outputs.model_warnings import where_in
+from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
 from roiqif.pipeline.closing import NO_MODEL
 from roiqif.pipeline.from_snakemake import GivenSettings
 from roiqif.pipeline.paths import ATLAS, BATCH, SCREEN, filled
@@ -55,26 +56,35 @@ class Checked:
             info = self.survey.measure_info(source)
             warnings += info.named(screened.warnings)
             for model in self.survey.models:
-                warnings += self._uneven_gaps(model, where_in(model, info), screened, data)
+                warnings += self._roi_warnings(model, where_in(model, info), screened, data)
             for name, request in self.survey.tfce.items():
                 warnings += wrong_kind(f"model '{name}'", request.kind, request.mask_is_skeleton, screened.mean)
         return list(dict.fromkeys(warnings))
 
-    def _uneven_gaps(self, model: Model, where: str, screened: Screen, data: Path) -> list[Problem]:
-        """The warnings of uneven gaps that the fits would give."""
-        cautions: dict[str, dict[str, Cautions]] = defaultdict(dict)
+    def _roi_warnings(self, model: Model, where: str, screened: Screen, data: Path) -> list[Problem]:
+        """The warnings of uneven gaps and of bends that the fits would give."""
+        can_bend = any(map(straight_lines, model.design.hypotheses()))
+        rois = []
         with Shelf([data]) as shelf:
             for index, region in enumerate(self.regions.items):
-                if not screened.rois[index].cleaning.filled.any():
-                    continue
-                response = Response.of(shelf.get(index, RoiData), model.rows, region.s, {})
-                design = model.design.rows(response.used)
-                for hypothesis in design.hypotheses():
-                    cautions[hypothesis.name][region.name] = tuple(about_gaps(design, hypothesis, response.gaps))
-        warnings = []
-        for name, by_roi in cautions.items():
-            warnings += uneven_gaps(where, name, by_roi)
-        return warnings
+                cautions = {}
+                if can_bend or screened.rois[index].cleaning.filled.any():
+                    cautions = _cautions(model, Response.of(shelf.get(index, RoiData), model.rows, region.s, {}))
+                rois.append(RoiCautions(region.roi, region.name, cautions))
+        return roi_warnings(model, where, rois)
+
+
+def _cautions(model: Model, response: Response) -> dict[str, Cautions]:
+    """The cautions of each hypothesis that can be fitted in an ROI, without the cost of fitting it."""
+    if response.failure:
+        return {}
+    roi = WhitenedRoi(model.design.rows(response.used), response)
+    cautions = {}
+    for hypothesis in roi.design.hypotheses():
+        with suppress(*FIT_FAILURES):
+            filled_roi = roi.filled_for(hypothesis)
+            cautions[hypothesis.name] = tuple(filled_roi.cautions(hypothesis, filled_roi.baseline(hypothesis)))
+    return cautions
 
 
 @contextmanager

@@ -14,7 +14,8 @@ from roiqif.inference.signflip import Flipper
 from roiqif.inference.significance import voxel_effects
 from roiqif.inference.skew import raised_to, t_is_skewed
 from roiqif.inference.spread import spread_ratio
-from roiqif.records.cautions import Caution, Flag, flagged
+from roiqif.inference.untestable import rules_out_test, why_unfitted
+from roiqif.records.cautions import Caution, Flag
 from roiqif.records.tfce import BLOCK_DRAWS, KINDS, EnhancedMap
 
 _LEAST_UNEXPLAINED = np.finfo(np.float32).eps
@@ -83,6 +84,8 @@ class SearchRegion:
 
     def __init__(self, design: Design, response: Response, options: Options, kind: str, lattice: Array) -> None:
         """`lattice` places all of the region's points, whether they were kept or not."""
+        self._whole_design = design
+        self._used = response.used
         self._design = design.rows(response.used)
         self._failure = response.failure
         self._options = options
@@ -98,13 +101,13 @@ class SearchRegion:
             try:
                 yield _untested(hypothesis, self._failure) if self._failure else self._observe(hypothesis)
             except FIT_FAILURES as error:
-                yield _untested(hypothesis, Flag.NOT_FITTED(str(error)))
+                yield _untested(hypothesis, why_unfitted(error, hypothesis, self._whole_design, self._used))
 
     def _observe(self, hypothesis: Hypothesis) -> tuple[EnhancedMap, Flippable | None]:
         roi = self._roi.filled_for(hypothesis)
         baseline = roi.baseline(hypothesis)
         cautions = roi.cautions(hypothesis, baseline)
-        if flagged(cautions, Flag.RESTS_ON_ONE):
+        if rules_out_test(cautions):
             return _untested(hypothesis, *cautions)
         y = roi.y
         if self._options.variance == "modelled":

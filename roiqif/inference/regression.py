@@ -11,6 +11,10 @@ from roiqif.inference.design import LEAST_DF
 from roiqif.inference.leave_out import LeaveOut, slack_of
 
 
+class CollinearError(FitError):
+    """A column of A is constant, or follows from the other columns."""
+
+
 @dataclass(frozen=True)
 class Baseline:
     """The part of the regression that depends only on the design, and so serves every point."""
@@ -36,7 +40,7 @@ class Baseline:
         basis, triangle = np.linalg.qr(adjusted)
         if (np.abs(np.diagonal(triangle)) <= RANK_TOLERANCE * np.linalg.norm(tested, axis=0)).any():
             rows = f"{len(tested)} {'subjects' if clusters.all_single else 'scans'}"
-            raise FitError(f"A covariate is constant, or collinear with others, among these {rows}.")
+            raise CollinearError(f"A covariate is constant, or collinear with others, among these {rows}.")
         return cls(nuisance, adjusted, basis, np.linalg.solve(triangle, basis.T), clusters)
 
     @cached_property

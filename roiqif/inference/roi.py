@@ -10,6 +10,7 @@ from roiqif._linalg import FIT_FAILURES, Array, working_type
 from roiqif._options import Options
 from roiqif.inference import paper
 from roiqif.inference.adjusted import adjusted_means
+from roiqif.inference.bends import about_bends
 from roiqif.inference.centring import Centred, Rotated
 from roiqif.inference.design import Design, Hypothesis, ShapeValues
 from roiqif.inference.effect_sizes import effect_sizes, unknown_sizes
@@ -19,10 +20,11 @@ from roiqif.inference.influence import about_gaps, about_influence
 from roiqif.inference.missing import RoiData, rarely_missing
 from roiqif.inference.regression import Baseline
 from roiqif.inference.signflip import Signs, draw_signs
-from roiqif.inference.significance import run_tests
+from roiqif.inference.significance import run_tests, voxel_effects
 from roiqif.inference.spread import spread_ratio, spread_terms, spread_weights
+from roiqif.inference.untestable import about_constant_level, rules_out_test, why_unfitted
 from roiqif.inference.whitening import Whitening
-from roiqif.records.cautions import Caution, Cautions, Flag, flagged
+from roiqif.records.cautions import Caution, Cautions, Flag
 from roiqif.records.results import LEVEL, METHODS, EffectSize, Estimate, HypothesisTest, PointEffects, RoiFit, Sample
 
 
@@ -125,7 +127,12 @@ class WhitenedRoi:
             *hypothesis.meaning.cautions,
             *about_influence(baseline, self.design.scans),
             *about_gaps(self.design, hypothesis, self.response.gaps),
+            *self.constant_level(hypothesis),
+            *about_bends(hypothesis, baseline, self.whitening.matrix, self.means),
         ]
+
+    def constant_level(self, hypothesis: Hypothesis) -> list[Caution]:
+        return about_constant_level(hypothesis, self.response.y, self.raw_means, self.response.gaps)
 
     @property
     def sample(self) -> Sample:
@@ -244,7 +251,8 @@ class RoiFitter:
                 effects = replace(effects, adjusted=adjusted)
             sizes = effect_sizes(hypothesis, roi.clusters, roi.raw_means, _of_roi_mean(estimates))
         except FIT_FAILURES as error:
-            return _HypothesisFit.failed(hypothesis, Flag.NOT_FITTED(str(error)), effects)
+            reason = why_unfitted(error, hypothesis, self.design, roi.response.used)
+            return _HypothesisFit.failed(hypothesis, reason, effects)
         return _HypothesisFit(estimates, test, sizes, effects)
 
     def _estimate_and_test(
@@ -259,8 +267,8 @@ class RoiFitter:
             effects = replace(effects, fitted=fit.robust @ at_points.T)
 
         cautions = roi.cautions(hypothesis, baseline)
-        if flagged(cautions, Flag.RESTS_ON_ONE):
-            test = HypothesisTest(test.covariate)  # an effect that rests on one cluster has no test
+        if rules_out_test(cautions):
+            test = HypothesisTest(test.covariate)
         test = test.noting(*cautions)
         estimates = [line.noting(*cautions) for line in fit.estimates]
         if test.p_shape < LEVEL:
@@ -275,6 +283,8 @@ class RoiFitter:
     ) -> tuple[HypothesisTest, PointEffects]:
         """Runs the sign-flip tests. An unequal spread is evened out by weights, or else warned of."""
         y = roi.y
+        if roi.constant_level(hypothesis):
+            return HypothesisTest(hypothesis.name), voxel_effects(baseline, y)[0]
         rotated = roi.rotated
         ratio = np.nan
         if self.options.variance == "modelled":

@@ -11,6 +11,7 @@ from roiqif.inference.regression import Baseline
 _STRONG_SPREAD = 1.5
 _SPREAD_LEVEL = 0.01
 _SYMMETRIC = 0.5  # the most skewness
+_EXACT_FIT = 1e-12  # of the largest row's size. A smaller one is only rounding, and its weight would swamp the rest
 _LEAST_LEVEL = 8  # subjects or families, for a level to get a spread of its own
 _HARMLESS_SMALL_LEVELS = 2  # so few add little noise, which the shrinkage of the weights takes out
 
@@ -44,7 +45,7 @@ def _without_small_levels(side: Side, clusters: Array) -> Array:
 def spread_weights(baseline: Baseline, y: Centred, design: Array) -> Array:
     """A multiplier for each row that evens out the spread, as far as `design` clearly predicts it."""
     sizes, skewness = _sizes_and_skewness(baseline, y)
-    usable = sizes > 0
+    usable = sizes > _EXACT_FIT * sizes.max()
     weights = np.ones(len(design))
     fitted, f, p = _regress(np.log(sizes[usable]), design[usable])
     if f > 1:
@@ -75,7 +76,7 @@ def _sizes_and_skewness(baseline: Baseline, y: Centred) -> tuple[Array, float]:
 def spread_ratio(baseline: Baseline, y: Centred) -> float:
     """Largest over least fitted residual spread along the covariate, if large and clear; else NaN."""
     variances = total(row_squares(block) for _, block, _ in y.residual_blocks(baseline.span)) / baseline.slack
-    usable = variances > 0
+    usable = variances > _EXACT_FIT * variances.max()
     fitted, _, p = _regress(np.log(variances[usable]) / 2, baseline.adjusted[usable])
     ratio = float(np.exp(np.ptp(fitted))) if p < _SPREAD_LEVEL else np.nan
     return ratio if ratio >= _STRONG_SPREAD else np.nan

@@ -1,18 +1,17 @@
 """The warnings about a model that depend on its ROIs. The model's own review knows only the subjects."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from roiqif._problems import Problem, listing
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.info import MeasureInfo
-from roiqif.records.cautions import Cautions, Flag, flagged
+from roiqif.outputs.roi_warnings import MOST_ROIS_NAMED, RoiCautions, roi_warnings
+from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import counted
 from roiqif.records.results import LEVEL
 from roiqif.records.tfce import TfceResults
 from roiqif.study.formula.model import Model
-
-_MOST_ROIS_NAMED = 5
 
 
 def where_in(model: Model, info: MeasureInfo) -> str:
@@ -38,26 +37,6 @@ def too_few_draws(model: Model, rois: int) -> list[Problem]:
     return [Problem(f"model '{model.spec.name}'", cause, f"Write permutations: {needed}, or more.", hypotheses=names)]
 
 
-def uneven_gaps(where: str, hypothesis: str, cautions: Mapping[str, Cautions]) -> list[Problem]:
-    """Warns of the ROIs in which filling in missing values shrinks a hypothesis's effect.
-
-    `cautions` are the hypothesis's, by the ROI's name.
-    """
-    gaps = {}
-    for roi, roi_cautions in cautions.items():
-        for caution in roi_cautions:
-            if caution.flag is Flag.UNEVEN_GAPS:
-                gaps[roi] = caution
-    if not gaps:
-        return []
-    shrinkage = max(float(caution.details[1]) for caution in gaps.values())
-    rois = listing(list(gaps), _MOST_ROIS_NAMED)
-    cause = f"In {rois}, the scans that carry the effect of {hypothesis} lack some points far more "
-    cause += f"often than the others. Filling those in shrinks the effect there by up to {shrinkage:.0%}."
-    remedy = "To leave out scans with gaps and fill nothing, write min_coverage: 1."
-    return [Problem(where, cause, remedy, hypotheses=(hypothesis,))]
-
-
 def warnings_after_fitting(info: MeasureInfo, results: ModelResults) -> Iterator[Problem]:
     where = where_in(results.model, info)
     for hypothesis in results.hypotheses:
@@ -65,14 +44,15 @@ def warnings_after_fitting(info: MeasureInfo, results: ModelResults) -> Iterator
         tests = [(roi.name, roi.fit.test(name)) for roi in results.rois]
         untested = [roi for roi, test in tests if math.isnan(test.p)]
         if untested:
-            cause = f"{name} could not be tested in {listing(untested, _MOST_ROIS_NAMED)}."
+            cause = f"{name} could not be tested in {listing(untested, MOST_ROIS_NAMED)}."
             yield Problem(where, cause, "tests.tsv says why.")
         uneven = [roi for roi, test in tests if flagged(test.cautions, Flag.UNEQUAL_SPREAD)]
         if uneven:
-            cause = f"The residual spread depends strongly on {name} in {listing(uneven, _MOST_ROIS_NAMED)}."
+            cause = f"The residual spread depends strongly on {name} in {listing(uneven, MOST_ROIS_NAMED)}."
             remedy = "There the p-values may be too small: remove variance: equal."
             yield Problem(where, cause, remedy, hypotheses=(name,))
-        yield from uneven_gaps(where, name, {roi: test.cautions for roi, test in tests})
+    cautions = [RoiCautions.of(roi.roi, roi.name, roi.fit.tests) for roi in results.rois]
+    yield from roi_warnings(results.model, where, cautions)
     if results.tfce:
         yield from _about_tfce(where, results, results.tfce)
 
@@ -81,7 +61,7 @@ def _about_tfce(where: str, results: ModelResults, tfce: TfceResults) -> Iterato
     yield from tfce.search.warnings
     unsearched = [results.rois[index].name for index in tfce.unsearched if results.rois[index].fit.points]
     if unsearched and tfce.search.kept.any():
-        cause = f"TFCE did not search {listing(unsearched, _MOST_ROIS_NAMED)}, which too many of its scans lack."
+        cause = f"TFCE did not search {listing(unsearched, MOST_ROIS_NAMED)}, which too many of its scans lack."
         yield Problem(where, cause, "To search there too, exclude those scans; qc/rois.tsv names them.")
     for test in tfce.tests:
         if math.isnan(test.least_p):

@@ -59,12 +59,9 @@ class Flag(Enum):
         "Filling those in shrinks the effect there by up to {:.0%}."
     )
 
-    BENDS = (
-        "The ROI mean bends with {} (p = {:.2g}). Allowing for that would move this effect by {:.1f} standard errors."
-    )
-    LOST_WITH_SCANS = (
-        "{} {}s, such as {}, lack values in this ROI. Among the others, {} does not vary or follows from other terms."
-    )
+    BENDS = "The values bend with {} (p = {:.2g}). Allowing for that would move this effect by {:.1f} standard errors."
+    LOST_WITH_SCANS = "Too many values are missing here in {}, such as {}. Among the others, {}."
+    CONSTANT_LEVEL = "All scans with {} have the same values here, so their spread is zero and no test can be made."
 
     # What a term means
     CONDITIONAL = "The term {} is the effect {}."

@@ -1,0 +1,84 @@
+"""Sums up the cautions of a model's ROIs as warnings. `roiqif check`, a run and `fit_roi` all give these."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from roiqif._problems import Problem, listing
+from roiqif.records.cautions import Caution, Cautions, Flag
+from roiqif.records.results import LEVEL, HypothesisTest
+from roiqif.study.formula.model import Model
+from roiqif.study.formula.review.curving import advice_to_curve
+
+MOST_ROIS_NAMED = 5
+
+
+class RoiCautions(NamedTuple):
+    roi: int | str
+    name: str
+    by_hypothesis: Mapping[str, Cautions]
+
+    @classmethod
+    def of(cls, roi: int | str, name: str, tests: Sequence[HypothesisTest]) -> "RoiCautions":
+        return cls(roi, name, {test.covariate: test.cautions for test in tests})
+
+
+class _Found(NamedTuple):
+    """One caution, and the ROI that has it."""
+
+    roi: int | str
+    name: str
+    caution: Caution
+
+
+def roi_warnings(model: Model, where: str, rois: Sequence[RoiCautions]) -> list[Problem]:
+    """The warnings of uneven gaps and of bends. `rois` holds all of the model's ROIs, with cautions or without."""
+    hypotheses = [hypothesis.name for hypothesis in model.design.hypotheses()]
+    warnings = []
+    bends = {}
+    for name in hypotheses:
+        gaps = list(_with_flag(rois, name, Flag.UNEVEN_GAPS))
+        if gaps:
+            warnings.append(_of_gaps(where, name, gaps))
+        for label, found in _clear_bends(list(_with_flag(rois, name, Flag.BENDS)), len(rois)).items():
+            bends[name, label] = found
+    if bends:
+        advice = advice_to_curve(model.spec, {label for _, label in bends})  # one model mends them all
+        warnings += [_of_bend(where, name, label, found, advice) for (name, label), found in bends.items()]
+    return warnings
+
+
+def _with_flag(rois: Sequence[RoiCautions], hypothesis: str, flag: Flag) -> Iterator[_Found]:
+    for roi, name, by_hypothesis in rois:
+        yield from (_Found(roi, name, caution) for caution in by_hypothesis.get(hypothesis, ()) if caution.flag is flag)
+
+
+def _clear_bends(bends: list[_Found], roi_count: int) -> dict[str, list[_Found]]:
+    """The bends with each covariate that pass Benjamini and Hochberg's correction for the number of ROIs."""
+    clear = {}
+    for label in dict.fromkeys(str(bend.caution.details[0]) for bend in bends):
+        p_values = [(float(bend.caution.details[1]), bend) for bend in bends if bend.caution.details[0] == label]
+        ranked = enumerate(sorted(p for p, _ in p_values), 1)
+        passing = [p for rank, p in ranked if p <= LEVEL * rank / roi_count]
+        if passing:
+            clear[label] = [bend for p, bend in p_values if p <= passing[-1]]
+    return clear
+
+
+def _of_gaps(where: str, hypothesis: str, gaps: list[_Found]) -> Problem:
+    shrinkage = max(float(gap.caution.details[1]) for gap in gaps)
+    cause = f"In {_names(gaps)}, the scans that carry the effect of {hypothesis} lack some points far more "
+    cause += f"often than the others. Filling those in shrinks the effect there by up to {shrinkage:.0%}."
+    remedy = "To leave out scans with gaps and fill nothing, write min_coverage: 1."
+    return Problem(where, cause, remedy, rois=tuple(gap.roi for gap in gaps), hypotheses=(hypothesis,))
+
+
+def _of_bend(where: str, hypothesis: str, label: str, bends: list[_Found], advice: str) -> Problem:
+    shift = max(float(bend.caution.details[2]) for bend in bends)
+    cause = f"In {_names(bends)}, the values bend with {label}, which is fitted as a straight line. "
+    cause += f"The spread of {label} differs with {hypothesis}, so the bend moves that effect by up to "
+    cause += f"{shift:.1f} standard errors, and can make a false finding or hide a true one."
+    return Problem(where, cause, advice, rois=tuple(bend.roi for bend in bends), hypotheses=(hypothesis,))
+
+
+def _names(found: list[_Found]) -> str:
+    return listing([each.name for each in found], MOST_ROIS_NAMED)
