@@ -9,6 +9,7 @@ from roiqif.inference.roi import Response, RoiFitter
 from roiqif.pipeline.job_inputs import FitSettings
 from roiqif.records.storage import Shelf, load, save_items
 from roiqif.sources.regions import Regions
+from roiqif.study.formula.model import Model
 
 
 def run(settings: Path, regions: Path, data: Path, part: int, fits: Path) -> None:
@@ -21,9 +22,13 @@ def _fits(settings: FitSettings, regions: Regions, data: Shelf, part: int) -> It
     model = settings.model
     fitter = RoiFitter(model.design, model.spec.options)
     for index in settings.parts[part - 1]:
-        region = regions.items[index]
-        shapes = model.shapes_at(regions.locations(region))
-        fit, sweep_input = fitter.fit(Response.of(data.get(index, RoiData), model.rows, region.s, shapes))
+        fit, sweep_input = fitter.fit(response_in(index, model, regions, data))
         yield index, fit
         if sweep_input:
             yield f"sweep-{index}", sweep_input
+
+
+def response_in(index: int, model: Model, regions: Regions, data: Shelf) -> Response:
+    region = regions.items[index]
+    shapes = model.shapes_at(regions.locations(region))
+    return Response.of(data.get(index, RoiData), model.rows, region.s, shapes)
