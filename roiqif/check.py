@@ -16,13 +16,11 @@ from roiqif.inference.missing import RoiData
 from roiqif.inference.roi import Response, WhitenedRoi
 from roiqif.outputs.model_warnings import where_in
 from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
-from roiqif.pipeline.closing import NO_MODEL
+from roiqif.pipeline.cache import Cache, write_settings
 from roiqif.pipeline.from_snakemake import GivenSettings
-from roiqif.pipeline.paths import ATLAS, BATCH, SCREEN, filled
-from roiqif.pipeline.plan import plan_study
-from roiqif.pipeline.progress import Progress
+from roiqif.pipeline.plan import Plan, plan_study
 from roiqif.pipeline.resources import require_memory
-from roiqif.pipeline.validate import Survey, survey_study
+from roiqif.pipeline.validate import NO_MODEL, Survey, survey_study
 from roiqif.qc.screening import Screen
 from roiqif.qc.thickness import wrong_kind
 from roiqif.records.cautions import Cautions
@@ -32,7 +30,7 @@ from roiqif.report.wording import blend_note, years_notes
 from roiqif.sources.images.maps import Opener
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import Volume
-from roiqif.steps import extract, screen
+from roiqif.steps.running import run_in_order
 from roiqif.study.config.schema import CONFIG_PATH
 from roiqif.study.formula.covariates import Covariate
 from roiqif.study.formula.model import Model
@@ -49,6 +47,8 @@ class Checked:
     regions: Regions
     screens: list[Screen]  # of each measure
     data: list[Path]
+    plan: Plan
+    scratch: Path  # it stands for the study's root in the plan
 
     def warnings(self) -> list[Problem]:
         warnings = self.survey.data_warnings + self.survey.model_warnings
@@ -97,39 +97,13 @@ def checked(study: Path, headers_only: bool = False) -> Iterator[Checked]:
         survey = survey_study(GivenSettings.from_file(), Opener())
         survey.require_models()
         require_memory(survey)
-        plan, slots = plan_study(survey, {})
-        for slot in slots:
-            slot.renew(root)
-        regions = root / ATLAS / "regions.npz"
-        if survey.recipe:
-            from roiqif.steps import mask_rois
-
-            mask_rois.run(root / ATLAS / "settings.npz", regions)
-        progress = Progress("Batches of maps read", sum(map(len, plan.batches.values())))
-        screens = []
-        data = []
-        if not headers_only:
-            for measure, names in plan.batches.items():
-                batches = [root / filled(BATCH, measure=measure, batch=name) for name in names]
-                if survey.recipe:
-                    _extract_batches(batches, regions, progress)
-                folder = root / filled(SCREEN, measure=measure)
-                screens.append(_screen_batches(batches, regions, folder))
-                data.append(folder / "data.npz")
-        yield Checked(survey, load(regions, Regions), screens, data)
-
-
-def _extract_batches(batches: list[Path], regions: Path, progress: Progress) -> None:
-    for batch in batches:
-        extract.run(batch / "settings.npz", regions, batch / "values.npy", batch / "record.npz")
-        progress.advance()
-
-
-def _screen_batches(batches: list[Path], regions: Path, folder: Path) -> Screen:
-    values = [batch / "values.npy" for batch in batches]
-    records = [batch / "record.npz" for batch in batches]
-    screen.run(folder / "settings.npz", regions, values, records, folder / "data.npz", folder / "screen.npz")
-    return load(folder / "screen.npz", Screen)
+        plan = plan_study(survey, Cache(root), {})
+        write_settings(root, plan.settings)
+        screens = [] if headers_only else plan.of_rule("screen")
+        run_in_order(root, plan, [*plan.of_rule("mask_rois"), *screens])
+        screened = [load(root / job["screen"], Screen) for job in screens]
+        data = [root / job["data"] for job in screens]
+        yield Checked(survey, load(root / plan.regions, Regions), screened, data, plan, root)
 
 
 def check_study(study: Path, headers_only: bool) -> None:

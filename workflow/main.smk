@@ -1,29 +1,23 @@
 # mask_rois → extract → screen → fit → collate → report, each computing in work/. Then the publish rules copy to results/.
+#
+# The wildcard `job` ends with a digest of a job's settings, of roiqif's code and of the jobs that it reads. So a changed
+# setting is simply a new folder to make, and inputs are `ancient` where their times would matter.
+from pathlib import Path
+
 from snakemake.utils import min_version
 
 from roiqif._garbage import lasting_objects
-from roiqif.pipeline import paths as ROIQIF_PATHS
+from roiqif.pipeline.paths import DUE as ROIQIF_DUE
+from roiqif.pipeline.paths import RECEIPTS
+from roiqif.pipeline.paths import WORK as ROIQIF_WORK
 
-min_version("9.27")
+min_version("9.22")
 
-# Checks the study. Before any job runs, each rule's slice of it is written to a settings file, and all that was made
-# from other settings is removed.
+# Checks the study, and writes each job's settings to .snakemake/roiqif/. roiqif/pipeline/plan.py lists the jobs.
 with lasting_objects():
     from roiqif.pipeline.snakefile import Launch
 
     STUDY = Launch(workflow, config)
-
-ATLAS_WORK = ROIQIF_PATHS.ATLAS
-BATCH_WORK = ROIQIF_PATHS.BATCH
-SCREEN_WORK = ROIQIF_PATHS.SCREEN
-FITS_WORK = ROIQIF_PATHS.FITS
-TFCE_WORK = ROIQIF_PATHS.TFCE
-MODEL_WORK = ROIQIF_PATHS.MODEL
-QC_WORK = ROIQIF_PATHS.QC
-STUDY_WORK = ROIQIF_PATHS.STUDY
-RECEIPTS = ROIQIF_PATHS.RECEIPTS
-REGIONS = STUDY.given(ATLAS_WORK / "regions.npz")
-ALL_INFOS = STUDY.given(ROIQIF_PATHS.INFO / "info.npz")
 
 # Every study's Snakefile names this, so it must stay.
 ALL_RESULTS = "results/index.html"
@@ -45,14 +39,17 @@ rule figures:
         RECEIPTS["figures"],
 
 
-# Tract profiles are read with the configuration, and need neither masks nor extraction.
-if STUDY.plan.has_images:
+rule placebo:
+    input:
+        STUDY.wants("placebo"),
+        RECEIPTS["placebo"],
+        RECEIPTS["all"],
 
-    include: "rules/images.smk"
 
-
+include: "rules/images.smk"
 include: "rules/data.smk"
 include: "rules/tfce.smk"
 include: "rules/models.smk"
+include: "rules/placebo.smk"
 include: "rules/report.smk"
 include: "rules/publish.smk"

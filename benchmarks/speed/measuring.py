@@ -3,19 +3,22 @@
 import math
 import os
 import re
-import shlex
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from roiqif.pipeline.paths import PLAN
-from roiqif.pipeline.plan import Plan
-from roiqif.records.storage import load
+from roiqif.pipeline.batches import earlier_batches
+from roiqif.pipeline.cache import Cache
+from roiqif.pipeline.from_snakemake import GivenSettings
+from roiqif.pipeline.plan import plan_study
+from roiqif.pipeline.validate import survey_study
+from roiqif.pipeline.versions import code_digests
+from roiqif.sources.images.maps import Opener
 
 # A process's peak includes that of the one that started it, so a small one stands between.
 _LAUNCHER = (
@@ -67,18 +70,20 @@ def measure(command: list[str], folder: Path) -> Usage:
 
 
 def snakemake(study: Path, *targets: str) -> Usage:
-    return measure([sys.executable, "-m", "snakemake", *targets, "--cores", "2"], study)
+    """Its `output` is Snakemake's log, which lists every job."""
+    usage = measure([sys.executable, "-m", "snakemake", *targets, "--cores", "2"], study)
+    return usage._replace(output=max((study / ".snakemake/log").iterdir()).read_text())
 
 
 def jobs_in_logs(study: Path) -> pd.DataFrame:
     """By step: what its jobs used, and the largest share of what any of them asked for."""
-    needs, rows = load(study / PLAN, Plan).needs, []
+    with chdir(study):
+        earlier = earlier_batches(Path(), code_digests()[0])
+        plan = plan_study(survey_study(GivenSettings.from_file(), Opener()), Cache(Path()), earlier)
+    rows = []
     for log in sorted((study / "logs").rglob("*.log"), key=lambda path: path.stat().st_mtime):
-        first, *_, last = log.read_text().splitlines()
-        step, (seconds, megabytes) = shlex.split(first)[2], map(float, re.findall(r"[\d.]+(?= )", last)[-2:])
-        words = [step.replace("mask_search", "mask_rois"), *log.relative_to(study / "logs").with_suffix("").parts[1:]]
-        keys = [" ".join(words), f"{' '.join(words[:2])} {words[-1].rpartition('-')[2]}", " ".join(words[:2]), words[0]]
-        need = next(needs[key] for key in keys if key in needs)
-        rows.append((step, seconds, megabytes, megabytes / need.mem_mb, seconds / 60 / need.minutes))
+        seconds, megabytes = map(float, re.findall(r"[\d.]+(?= )", log.read_text().splitlines()[-1])[-2:])
+        need = plan.needs.get(log.stem, plan.needs[plan.publisher])
+        rows.append((log.parent.name, seconds, megabytes, megabytes / need.mem_mb, seconds / 60 / need.minutes))
     table = pd.DataFrame(rows, columns=["step", "seconds", "MB", "of memory", "of time"]).groupby("step", sort=False)
     return table.max().assign(seconds=table.seconds.sum(), jobs=table.size()).reset_index()

@@ -8,8 +8,9 @@ from pathlib import Path
 from zipfile import BadZipFile
 
 from roiqif._shares import share
+from roiqif.pipeline.cache import marker_of
 from roiqif.pipeline.extraction import MapBatch
-from roiqif.pipeline.paths import BATCH, filled
+from roiqif.pipeline.paths import WORK
 from roiqif.records.storage import load
 
 FEW_MAPS = 16
@@ -20,13 +21,14 @@ EarlierBatches = dict[str, dict[str, tuple[MapBatch, bytes]]]  # by measure and 
 
 
 def earlier_batches(root: Path, code: str) -> EarlierBatches:
-    """The batches in the cache. Those that other code wrote count for nothing."""
+    """The batches in the cache; of two with one name, the later. Those that other code wrote count for nothing."""
     found: EarlierBatches = {}
-    for folder in root.glob(str(filled(BATCH, measure="*", batch="*"))):
+    markers = {folder: marker_of(folder) for folder in (root / WORK / "extract").glob("[!.]*")}
+    for folder in sorted((f for f in markers if markers[f].get("code") == code), key=lambda f: f.stat().st_mtime):
+        measure, name = markers[folder]["labels"]
         with suppress(OSError, BadZipFile, ValueError, KeyError, TypeError):
-            if (folder / "code.txt").read_text() == code:
-                path = folder / "settings.npz"
-                found.setdefault(folder.parent.name, {})[folder.name] = load(path, MapBatch), path.read_bytes()
+            path = folder / "batch.npz"
+            found.setdefault(measure, {})[name] = load(path, MapBatch), path.read_bytes()
     return found
 
 

@@ -1,105 +1,122 @@
-"""The cache in `work/`. A file there is current because it exists, and never because of its time.
+"""The cache in `work/`. A job's folder is current because of its name, and never because of its time.
 
-Each slot is a folder that holds some settings, a marker named for their digest, and all that jobs made from them.
-The digest also covers the slots that it was made from. Before any job runs, a slot with another marker is emptied.
+Each folder is written whole or not at all, with a marker that lists its files. Nothing without a marker is removed.
 """
 
-import hashlib
-import io
-import os
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+import json
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
-from zipfile import is_zipfile
 
-import numpy as np
+from roiqif._files import remove, replacing
+from roiqif._problems import refuse
+from roiqif.pipeline.jobs import Job
+from roiqif.pipeline.paths import MANIFEST_COPY, MESSAGES, RECEIPTS, RUN, SETTINGS, WORK
 
-from roiqif._files import remove
-from roiqif.pipeline.staging import is_whole
-from roiqif.records import storage
-
-_MARKER = "made-from-"
-
-
-@dataclass(frozen=True)
-class Slot:
-    folder: Path  # from the study's root
-    settings: dict[str, bytes]  # by file name
-    digest: str
-
-    @classmethod
-    def of(cls, folder: Path, settings: dict[str, bytes], *sources: "Slot") -> "Slot":
-        digest = hashlib.sha256(" ".join(source.digest for source in sources).encode())
-        for content in settings.values():
-            digest.update(hashlib.sha256(content).digest())
-        return cls(folder, settings, digest.hexdigest())
-
-    def is_current(self, root: Path) -> bool:
-        """Whether the folder is whole, and made from these settings. Two markers mean two copies, one over another."""
-        folder = root / self.folder
-        try:
-            return (
-                [path.name for path in folder.glob(f"{_MARKER}*")] == [_MARKER + self.digest]
-                and all((folder / name).read_bytes() == content for name, content in self.settings.items())
-                and all(map(_is_undamaged, folder.iterdir()))
-            )
-        except OSError:
-            return False
-
-    def renew(self, root: Path) -> None:
-        """Empties the slot and writes its settings.
-
-        The marker goes first and comes last, so that this can be cut short anywhere.
-        """
-        folder = root / self.folder
-        for marker in folder.glob(f"{_MARKER}*"):
-            marker.unlink()
-        remove(folder)
-        folder.mkdir(parents=True)
-        for name, content in self.settings.items():
-            (folder / name).write_bytes(content)
-        (folder / (_MARKER + self.digest)).touch()
+_MARKER = ".made-by-roiqif.json"
+_UNFINISHED = re.compile(r"\.(?P<job>(.*-)?[0-9a-f]{16}(\.\d+)?)\.\d+\.partial")
+# For each earlier cache: a file that only roiqif would have put there, and what else it wrote beside that.
+_EARLIER = {
+    "roiqif-1": (
+        "shared/plan-*.pkl",
+        "errors.txt extract fit index pages profiles provenance published qc screen shared specs sweep tabulate",
+    ),
+    "roiqif-2": ("analysis-code.txt", "atlas lock measures models plan.npz published study *-code.txt"),
+    "roiqif-3": ("run/plan.npz", "atlas batches fits info models qc run screens search search-batches study tfce"),
+}
 
 
-def as_bytes(record: Any) -> bytes:
-    content = io.BytesIO()
-    storage.write_items(content, [(storage.MAIN, record)])
-    return content.getvalue()
+@contextmanager
+def making(root: Path, job: Job) -> Iterator[Path]:
+    """A place for a job's outputs, which becomes its folder only if the block succeeds."""
+    with replacing(root / job.folder) as partial:
+        partial.mkdir()
+        yield partial
+        sizes = {str(path.relative_to(partial)): path.stat().st_size for path in partial.rglob("*") if path.is_file()}
+        (partial / _MARKER).write_text(json.dumps({"labels": job.labels, "code": job.code, "sizes": sizes}), "utf-8")
 
 
-def _is_undamaged(path: Path) -> bool:
-    """Whether a job's output is complete. Jobs write it whole or not at all, but a copy may have been cut off."""
-    if path.suffix == ".npz":
-        return is_zipfile(path)
-    if path.suffix == ".npy":
-        try:
-            np.load(path, mmap_mode="r")
-        except (ValueError, EOFError):
-            return False
-    return not path.is_dir() or path.suffix == ".partial" or is_whole(path)
+def marker_of(folder: Path) -> dict[str, Any]:
+    """Empty unless the folder is whole. A copy of a study may have been cut off."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        marker = json.loads((folder / _MARKER).read_text("utf-8"))
+        if all((folder / name).stat().st_size == size for name, size in marker["sizes"].items()):
+            return marker
+    return {}
 
 
-def prune(folder: Path, kept: Collection[Path]) -> None:
-    """Removes all in the folder but the kept paths, and from those what killed jobs had begun to write."""
-    for path in folder.iterdir():
-        if path in kept:
-            for unfinished in path.glob(".*.partial"):
-                remove(unfinished)
-        elif any(path in other.parents for other in kept):
-            prune(path, kept)
-        else:
-            remove(path)
+class Cache:
+    """The folders that earlier runs left."""
+
+    def __init__(self, root: Path) -> None:
+        require_no_dangling_link(root / path for path in (WORK.parent, WORK, "results", "logs"))
+        self._root = root
+        self._names = {path.name for path in (root / WORK).glob("*/*")}
+        self.whole: set[str] = set()  # of the names that were given out
+
+    def name_for(self, rule: str, stem: str) -> str:
+        """That of a whole folder, or else an unused one. So a damaged folder is passed over."""
+        for name in sorted(name for name in self._names if name.startswith(stem)):
+            if marker_of(self._root / WORK / rule / name):
+                self.whole.add(name)
+                return name
+        attempts = (f"{stem}.{number}" if number > 1 else stem for number in count(1))
+        return next(name for name in attempts if name not in self._names)
 
 
-def level_times(folders: Iterable[Path], latest: int) -> None:
-    """Gives all files in the folders one time.
+def require_no_dangling_link(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.is_symlink() and not path.exists():
+            cause = f"It is a link to {path.readlink()}, which does not exist."
+            raise refuse(path, cause, "Create that folder, or remove the link.")
 
-    Snakemake reruns a job whose input is newer than its output, and refuses an input from the future.
-    A copy or an archive of the study can bring both. One time for all files, no later than `latest`, brings neither.
-    """
-    paths = [path for folder in folders for path in (*folder.iterdir(), *folder.glob("*/.snakemake_timestamp"))]
-    times = {path.stat().st_mtime_ns for path in paths}
-    if len(times) > 1 or max(times) > latest:
-        for path in paths:
-            os.utime(path, ns=(latest, latest))
+
+def write_settings(root: Path, files: dict[Path, bytes]) -> None:
+    """Their names hold their digests, so one that is there is written again only if it is damaged."""
+    for path, content in files.items():
+        if not (root / path).is_file() or (root / path).read_bytes() != content:
+            with replacing(root / path) as partial:
+                partial.write_bytes(content)
+
+
+def prune(root: Path, kept: Collection[str], kept_models: Collection[str] = ()) -> None:
+    """Removes roiqif's folders, with their logs and settings, but for those with these names or of these models."""
+    for folder in (root / WORK).glob("*/*"):
+        if unfinished := _UNFINISHED.fullmatch(folder.name):
+            # A job of this run may still be writing it.
+            if unfinished["job"] not in kept or folder.with_name(unfinished["job"]).exists():
+                remove(folder)
+        elif folder.name not in kept and (folder / _MARKER).exists():
+            model = (marker_of(folder).get("labels") or [None])[0]
+            if model not in kept_models:
+                (root / "logs" / folder.parent.name / f"{folder.name}.log").unlink(missing_ok=True)
+                remove(folder)
+    for path in (root / SETTINGS).glob("*.*"):
+        if path.name.rpartition(".")[0] not in kept and path.suffix != ".partial":
+            path.unlink(missing_ok=True)
+    _remove_earlier_caches(root)
+
+
+def _remove_earlier_caches(root: Path) -> None:
+    for name, (proof, patterns) in _EARLIER.items():
+        earlier = root / WORK.parent / name
+        if any(earlier.glob(proof)):
+            for path in [path for pattern in patterns.split() for path in earlier.glob(pattern)]:
+                remove(path)
+            _remove_if_empty(earlier)
+
+
+def remove_cache(root: Path) -> None:
+    prune(root, ())
+    for path in (*RECEIPTS.values(), MESSAGES, MANIFEST_COPY, RUN / "results.lock"):
+        (root / path).unlink(missing_ok=True)
+    _remove_if_empty(*(root / WORK).glob("*"), root / WORK)
+
+
+def _remove_if_empty(*folders: Path) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

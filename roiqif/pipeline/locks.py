@@ -1,7 +1,7 @@
-"""Locks that end with the process that holds them, so that none is left behind."""
+"""The lock on `results/`. It ends with the process that holds it, so that it is never left behind."""
 
-import errno
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -19,16 +19,10 @@ def require_posix() -> None:
         raise refuse("Windows", "The workflow needs Linux or macOS.", "Install WSL, and run roiqif inside it.")
 
 
-def hold(root: Path, name: str, shared: bool = False, wait: bool = True) -> IO[str]:
-    """Takes a lock until the returned file is closed. Without `wait`, BlockingIOError if another process has it."""
-    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-    waiting = 0 if wait else fcntl.LOCK_NB
+def hold_results(root: Path) -> IO[str]:
+    """Locks until the returned file is closed. A publishing job can outlive a Snakemake that was killed."""
     (root / RUN).mkdir(parents=True, exist_ok=True)
-    file = (root / RUN / f"{name}.lock").open("a+")
-    try:
-        fcntl.lockf(file, kind | waiting)
-    except OSError as error:
-        if error.errno in (errno.EACCES, errno.EAGAIN):  # other errors mean a file system without locks
-            file.close()
-            raise BlockingIOError from None
+    file = (root / RUN / "results.lock").open("a+")
+    with suppress(OSError):  # some file systems have no locks
+        fcntl.lockf(file, fcntl.LOCK_EX)
     return file

@@ -1,41 +1,18 @@
-"""Where things lie in `work/`, from a study's root. The names in braces are the rules' wildcards."""
+"""Where roiqif keeps its own files, from a study's root."""
 
 from pathlib import Path
 
-WORK = Path("work/roiqif-3")  # the number is the cache's version
-
-# The cache's slots: each holds some settings, and all that jobs made from them.
-ATLAS = WORK / "atlas"
-INFO = WORK / "info/{measure}"
-BATCH = WORK / "batches/{measure}/{batch}"
-SCREEN = WORK / "screens/{measure}"
-FITS = WORK / "fits/{model}/{measure}"
-SEARCH = WORK / "search"  # TFCE's search region, where that is the mask, and the maps' values in it
-SEARCH_BATCH = WORK / "search-batches/{measure}/{batch}"
-TFCE = WORK / "tfce/{model}/{measure}"
-MODEL = WORK / "models/{model}"
-QC = WORK / "qc"
-STUDY = WORK / "study"
-
-# What each publishing job left in results/, by the name that the manifest gives its part.
-RECEIPTS = {
-    "qc": QC / "published.json",
-    "tables": STUDY / "published-tables.json",
-    "all": STUDY / "published-pages.json",
-    "figures": STUDY / "published-figures.json",
-}
+WORK = Path("work/roiqif-4")  # a folder for each job's outputs. The number is the cache's version
+SETTINGS = Path(".snakemake/roiqif")  # what the jobs are told. A dry run writes here too
 
 # Files that belong to no state of the study.
 RUN = WORK / "run"
-PLAN = RUN / "plan.npz"
 MESSAGES = RUN / "messages.txt"  # what jobs have to say again when the run ends
 MANIFEST_COPY = RUN / "manifest.json"
 
+# What each publishing job left in results/, by the name that the manifest gives its target.
+RECEIPTS = {target: RUN / f"published-{target}.json" for target in ("qc", "tables", "all", "figures", "placebo")}
 
-def filled(pattern: Path, **wildcards: str) -> Path:
-    return Path(str(pattern).format(**wildcards))
-
-
-def model_wildcard(name: str) -> str:
-    """Snakemake would take braces in a path for a wildcard."""
-    return name.replace("{", "%7B").replace("}", "%7D")
+# The rule `due` sets off a publishing job. Its input is always the newer of these, but may be marked `ancient`.
+REMINDER = SETTINGS / "reminder"
+DUE = SETTINGS / "due-{target}"

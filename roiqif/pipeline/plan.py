@@ -1,150 +1,287 @@
-"""Turns a checked study into the cache's slots, and lists the wildcards' values. Snakemake decides the rest."""
+"""Turns a checked study into jobs. This is the one place that says what each step is given."""
 
+import hashlib
 import io
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import json
+import re
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from roiqif.outputs.file_names import file_names
-from roiqif.pipeline import paths, resources
+from roiqif.outputs.model_files import model_tables, tfce_tables
+from roiqif.outputs.placebo import TABLE as PLACEBO_TABLE
+from roiqif.outputs.quality import QC_TABLES
+from roiqif.pipeline import resources
 from roiqif.pipeline.batches import EarlierBatches, share_out
-from roiqif.pipeline.cache import Slot, as_bytes
+from roiqif.pipeline.cache import Cache
 from roiqif.pipeline.extraction import MapBatch
 from roiqif.pipeline.job_inputs import FitSettings, ModelNotes, Provenance, ScreenSettings, TfceSettings
-from roiqif.pipeline.paths import filled, model_wildcard
+from roiqif.pipeline.jobs import Job
+from roiqif.pipeline.paths import SETTINGS
 from roiqif.pipeline.validate import Survey
 from roiqif.pipeline.versions import code_digests, versions
+from roiqif.records.storage import as_bytes
 from roiqif.sources.discovery import Source
 from roiqif.sources.extracted import BatchRecord, RowSummary
 from roiqif.study.formula.model import Model
 
-_Batch = tuple[str, int, dict[str, bytes]]  # its name, its number of scans, and its settings
+_LIKE = {"extract_search": "extract"}  # rules that run another's step
+_WRITE_WORDS = ("collate", "qc_tables", "provenance", "placebo_table", "pages", "report", "draw_figures", "publish")
 
 
 @dataclass
 class Plan:
-    has_images: bool = True
-    rois: int = 1
-    model_folders: list[str] = field(default_factory=list)  # in results/, of broken models too
-    folders: list[str] = field(default_factory=list)  # the measures', in results/
-    batches: dict[str, dict[str, int]] = field(default_factory=dict)  # by measure and name, the number of scans
-    fit_parts: dict[str, list[int]] = field(default_factory=dict)  # by model, the number of ROIs in each
-    tfce_parts: dict[str, list[int]] = field(default_factory=dict)  # by model, the number of draws in each
-    searches_mask: bool = False  # TFCE reads the maps again, through the whole mask
-    needs: dict[str, resources.Need] = field(default_factory=dict)  # by rule, or by rule and wildcards
+    jobs: dict[str, Job] = field(default_factory=dict)  # by name, each after those that it waits for
+    needs: dict[str, resources.Need] = field(default_factory=dict)  # by job
+    settings: dict[Path, bytes] = field(default_factory=dict)
+    regions: Path = Path()
+    sources: dict[str, list[Job]] = field(default_factory=dict)  # by target, the jobs whose files it publishes
+    pages_with_placebo: list[Job] = field(default_factory=list)  # `sources` has only the placebos that are done
+    tables: dict[str, list[str]] = field(default_factory=dict)  # by target, its tables' paths in results/
+    publisher: str = ""
+
+    def of_rule(self, rule: str) -> list[Job]:
+        return [job for job in self.jobs.values() if job.rule == rule]
 
 
-def plan_study(survey: Survey, earlier: EarlierBatches) -> tuple[Plan, list[Slot]]:
-    planner = _Planner(survey, earlier)
-    for measure, source in zip(file_names(s.measure.name for s in survey.sources), survey.sources, strict=True):
-        planner.add_measure(measure, source)
-    models = [planner.add_model(model) for model in survey.models]
-    planner.add_study(models)
-    return planner.plan, planner.slots
+def plan_study(survey: Survey, cache: Cache, earlier: EarlierBatches) -> Plan:
+    planner = _Planner(survey, cache, earlier)
+    for source in survey.sources:
+        planner.add_measure(source)
+    for model in survey.models:
+        planner.add_model(model)
+    planner.add_study()
+    return planner.plan
+
+
+@dataclass(frozen=True)
+class _Measure:
+    name: str
+    folder: str  # in results/
+    info: Path
+    settings: ScreenSettings
+    screen: Job
+    searched: dict[str, list[Path]]  # the values and records that TFCE reads
 
 
 class _Planner:
-    """Each slot gets only its own slice of the study, so that an edit empties no more than it must."""
+    """Each job gets only its own slice of the study, so that an edit reruns no more than it must."""
 
-    def __init__(self, survey: Survey, earlier: EarlierBatches) -> None:
+    def __init__(self, survey: Survey, cache: Cache, earlier: EarlierBatches) -> None:
         self._survey = survey
+        self._cache = cache
         self._earlier = earlier
         self._sizes = resources.Sizes.of(survey)
-        self._analysis_code, self._report_code = (digest.encode() for digest in code_digests())
-        self._screens: dict[str, Slot] = {}
-        self._infos: list[Slot] = []
-        self.slots: list[Slot] = []
-        self.plan = Plan(bool(survey.recipe), len(survey.sizes), list(survey.config.models))
-        self.plan.needs = self._sizes.study_needs()
+        self._needs = self._sizes.study_needs()  # by rule, of the jobs that are added next
+        self._measures: list[_Measure] = []
+        self.plan = Plan()
         # Checking tract profiles has read them, so they need neither masks nor extraction.
-        atlas = (
-            {"settings.npz": as_bytes(survey.recipe)} if survey.recipe else {"regions.npz": as_bytes(survey.regions)}
-        )
-        self._atlas = self._add(paths.ATLAS, self._analysis_code, atlas)
-        self._searched: dict[str, tuple[ScreenSettings, list[Slot]]] = {}  # by measure, what TFCE reads
-        self.plan.searches_mask = any(request.in_mask for request in survey.tfce.values())
-        if self.plan.searches_mask:
-            self._search = self._add(paths.SEARCH, self._analysis_code, atlas, self._atlas)
+        self.plan.regions = atlas = self._file(survey.recipe or survey.regions)
+        if survey.recipe:
+            masks = self._add("mask_rois", [], "Building the ROIs' masks", "regions", settings=atlas)
+            self.plan.regions = masks["regions"]
+        # Without atlas.mask, TFCE searches the ROIs' union, whose values have been read already.
+        self._search = self.plan.regions
+        if any(request.in_mask for request in survey.tfce.values()):
+            self._needs["mask_search"] = self._needs["mask_rois"]
+            title = "Building TFCE's search region"
+            self._search = self._add("mask_search", [], title, "search", settings=atlas, regions=self._search)["search"]
 
-    def _add(self, folder: Path, code: bytes, settings: dict[str, bytes], *sources: Slot) -> Slot:
-        slot = Slot.of(folder, settings | {"code.txt": code}, *sources)
-        self.slots.append(slot)
-        return slot
+    def _file(self, record: Any, suffix: str = ".npz") -> Path:
+        content = record if isinstance(record, bytes) else as_bytes(record)
+        path = SETTINGS / (hashlib.sha256(content).hexdigest()[:32] + suffix)
+        self.plan.settings[path] = content
+        return path
 
-    def add_measure(self, measure: str, source: Source) -> None:
+    def _add(self, rule: str, labels: list[Any], title: str, makes: str, **arguments: Any) -> Job:
+        """`makes` names the step's arguments that are outputs. A path or a list in `arguments` is an input."""
+        files: dict[str, str | list[str]] = {}
+        for name, value in arguments.items():
+            if isinstance(value, Path | list):
+                files[name] = str(value) if isinstance(value, Path) else list(map(str, value))
+        values = {name: value for name, value in arguments.items() if name not in files}
+        code = code_digests()[rule in _WRITE_WORDS] + (version("tfce") if rule.startswith("tfce") else "")
+        job = Job("", rule, _LIKE.get(rule, rule), list(map(str, labels)), title, code, values, files, makes.split())
+        words = [re.sub(r"[^A-Za-z0-9]+", "_", label)[:30] for label in job.labels]
+        digest = hashlib.sha256(json.dumps(vars(job)).encode()).hexdigest()[:16]
+        job = replace(job, name=self._cache.name_for(rule, "-".join([*words, digest])))
+        self.plan.jobs[job.name] = job
+        self.plan.needs[job.name] = self._needs[rule]
+        self.plan.settings[job.card] = json.dumps(vars(job)).encode()
+        return job
+
+    def _outputs(self, rule: str, output: str) -> list[Path]:
+        return [job[output] for job in self.plan.of_rule(rule)]
+
+    @property
+    def _infos(self) -> list[Path]:
+        return [measure.info for measure in self._measures]
+
+    @property
+    def _for_drawing(self) -> dict[str, Any]:
+        values = {"screens": self._outputs("screen", "screen"), "data": self._outputs("screen", "data")}
+        return {"infos": self._infos, "regions": self.plan.regions} | values
+
+    def add_measure(self, source: Source) -> None:
         info = self._survey.measure_info(source)
-        self.plan.folders.append(info.folder)
-        self.plan.batches[measure] = {}
-        batches = []
-        search_batches = []
-        planned = self._map_batches(measure, source) if source.maps else _profiles(source, info.study.ids)
-        for name, scans, settings in planned:
-            folder = filled(paths.BATCH, measure=measure, batch=name)
-            batches.append(self._add(folder, self._analysis_code, settings, self._atlas))
-            if self.plan.searches_mask:
-                folder = filled(paths.SEARCH_BATCH, measure=measure, batch=name)
-                search_batches.append(self._add(folder, self._analysis_code, settings, self._search))
-            self.plan.batches[measure][name] = scans
-            self.plan.needs[f"extract {measure} {name}"] = self._sizes.extraction(scans)
-        values = ScreenSettings(info.study.ids, info.measure, info.study.min_coverage)
-        self._searched[measure] = (values, search_batches)
-        screen = {"settings.npz": as_bytes(values)}
-        self._screens[measure] = self._add(filled(paths.SCREEN, measure=measure), self._analysis_code, screen, *batches)
-        about = {"info.npz": as_bytes(info)}
-        self._infos.append(self._add(filled(paths.INFO, measure=measure), self._report_code, about))
+        name = source.measure.name
+        regions = self.plan.regions
+        if source.maps:
+            batches = self._batches(source)
+            read = searched = self._extract("extract", name, batches, regions, "Reading {} maps")
+            if self._search != regions:
+                searched = self._extract("extract_search", name, batches, self._search, "Searching {} maps")
+        else:
+            read = searched = self._profiles(source, info.study.ids)
+        settings = ScreenSettings(info.study.ids, info.measure, info.study.min_coverage)
+        given = {"settings": self._file(settings), "regions": regions} | read
+        screen = self._add("screen", [name], f"Checking the values of {name}", "data screen", **given)
+        self._measures.append(_Measure(name, info.folder, self._file(info), settings, screen, searched))
 
-    def _map_batches(self, measure: str, source: Source) -> Iterator[_Batch]:
-        earlier = self._earlier.get(measure, {})
+    def _batches(self, source: Source) -> dict[str, tuple[int, Path]]:
+        """By name, each batch's number of scans and its settings."""
+        earlier = self._earlier.get(source.measure.name, {})
         members = {name: [file.first_scan for file in batch.files] for name, (batch, _) in earlier.items()}
+        batches = {}
         for name, positions in share_out([file.first_scan for file in source.maps], members).items():
             batch = MapBatch([source.maps[i] for i in positions], source.measure.zeros)
             before, stored = earlier.get(name, (None, b""))
-            yield name, len(batch.scans), {"settings.npz": stored if batch == before else as_bytes(batch)}
+            batches[name] = len(batch.scans), self._file(stored if batch == before else batch)
+        return batches
 
-    def add_model(self, model: Model) -> Slot:
-        name = model_wildcard(model.spec.name)
+    def _extract(
+        self, rule: str, measure: str, batches: dict[str, tuple[int, Path]], regions: Path, doing: str
+    ) -> dict[str, list[Path]]:
+        jobs = []
+        for name, (scans, batch) in batches.items():
+            self._needs[rule] = self._sizes.extraction(scans)
+            title = f"{doing.format(scans)} of {measure}"
+            jobs.append(self._add(rule, [measure, name], title, "values record batch", settings=batch, regions=regions))
+        return {"values": [job["values"] for job in jobs], "records": [job["record"] for job in jobs]}
+
+    def _profiles(self, source: Source, ids: tuple[str, ...]) -> dict[str, list[Path]]:
+        assert source.profiles is not None
+        values = io.BytesIO()
+        np.save(values, source.profiles)
+        record = BatchRecord(dict(zip(ids, map(RowSummary.of, source.profiles), strict=True)), {})
+        return {"values": [self._file(values.getvalue(), ".npy")], "records": [self._file(record)]}
+
+    def add_model(self, model: Model) -> None:
+        name = model.spec.name
         parts = resources.fit_parts(model, self._survey.sizes)
-        self.plan.fit_parts[name] = list(map(len, parts))
-        self.plan.needs |= self._sizes.model_needs(name, model, parts)
-        settings = {"settings.npz": as_bytes(FitSettings(model, parts))}
-        fits = [
-            self._add(filled(paths.FITS, model=name, measure=measure), self._analysis_code, settings, screen)
-            for measure, screen in self._screens.items()
-        ]
-        tfce = self._add_tfce(name, model) if model.spec.name in self._survey.tfce else []
-        return self._add(filled(paths.MODEL, model=name), self._report_code, settings, *fits, *tfce, *self._infos)
+        settings = self._file(FitSettings(model, parts))
+        self._needs |= self._sizes.model_needs(model)
+        fits = [self._fit(model, measure, settings, parts) for measure in self._measures]
+        tfce = [path for measure in self._measures for path in self._tfce(model, measure)]
+        given = {"settings": settings, "infos": self._infos, "regions": self.plan.regions, "tfce": tfce}
+        given["fits"] = [path for of_measure in fits for path in of_measure]
+        title = f"Model {name}: writing tables and maps"
+        tables = self._add("collate", [name], title, "results folder", **given)
+        self._draw(name, fits, self._for_drawing | {"results": tables["results"]})
+        self._placebo(model, settings)
 
-    def _add_tfce(self, name: str, model: Model) -> list[Slot]:
-        request = self._survey.tfce[model.spec.name]
+    def _fit(self, model: Model, measure: _Measure, settings: Path, parts: list[list[int]]) -> list[Path]:
+        given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"]}
+        fits = []
+        for part, rois in enumerate(parts, 1):
+            self._needs["fit"] = self._sizes.fit_need(model, self._sizes.rois[rois])
+            labels = [model.spec.name, measure.name, part]
+            title = "Model {}: fitting {}, part {}".format(*labels)
+            fits.append(self._add("fit", labels, title, "fits", part=part, **given)["fits"])
+        return fits
+
+    def _tfce(self, model: Model, measure: _Measure) -> list[Path]:
+        """The observed maps, and then each part of the draws."""
+        request = self._survey.tfce.get(model.spec.name)
+        if not request:
+            return []
         parts = resources.tfce_parts(model, request.points)
-        self.plan.tfce_parts[name] = [stop - start for start, stop in parts]
-        self.plan.needs |= self._sizes.tfce_needs(name, model, parts)
-        code = self._analysis_code + version("tfce").encode()
-        slots = []
-        for measure, (values, batches) in self._searched.items():
-            settings = TfceSettings(model, values, request.kind, request.in_mask, request.mask_is_skeleton, parts)
-            folder = filled(paths.TFCE, model=name, measure=measure)
-            slots.append(
-                self._add(folder, code, {"settings.npz": as_bytes(settings)}, self._screens[measure], *batches)
-            )
-        return slots
+        self._needs |= self._sizes.tfce_needs(model, parts)
+        settings = TfceSettings(model, measure.settings, request.kind, request.in_mask, request.mask_is_skeleton, parts)
+        labels = [model.spec.name, measure.name]
+        given = {"settings": self._file(settings)}
+        values = {"search": self._search, "screen": measure.screen["screen"]} | measure.searched
+        title = "Model {}: enhancing the maps of {}".format(*labels)
+        observe = self._add("tfce_observe", labels, title, "observed prepared", **given, **values)
+        given["prepared"] = observe["prepared"]
+        files = [observe["observed"]]
+        for part, (start, stop) in enumerate(parts, 1):
+            title = f"Model {model.spec.name}: {stop - start} TFCE draws of {measure.name}, part {part}"
+            files.append(self._add("tfce_draws", [*labels, part], title, "draws", part=part, **given)["draws"])
+        return files
 
-    def add_study(self, models: list[Slot]) -> None:
-        survey = self._survey
+    def _draw(self, model: str, fits: list[list[Path]], saved: dict[str, Any]) -> None:
+        rois = len(self._survey.sizes)
+        parts = resources.page_parts(rois)
+        for part in range(1, parts + 1):
+            share = {"part": part, "parts": parts}
+            sweeps = []
+            for measure, of_measure in zip(self._measures, fits, strict=True):
+                labels = [model, measure.name, part]
+                title = "Model {}: refitting {} at several kappa, part {}".format(*labels)
+                sweeps.append(
+                    self._add("sweep", labels, title, "sweeps", fits=of_measure, rois=rois, **share)["sweeps"]
+                )
+            title = f"Model {model}: drawing the ROIs' pages, part {part} of {parts}"
+            self._add("pages", [model, part], title, "folder", sweeps=sweeps, **share, **saved)
+        self._add("draw_figures", [model], f"Model {model}: drawing the figures", "folder", **saved)
+
+    def _placebo(self, model: Model, settings: Path) -> None:
+        name = model.spec.name
+        parts = resources.placebo_parts(model, self._sizes.rois)
+        counts = []
+        for measure in self._measures:
+            given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"], "parts": parts}
+            for part in range(1, parts + 1):
+                title = f"Model {name}: shuffling {measure.name} for the placebo, part {part} of {parts}"
+                job = self._add("shuffle", [name, measure.name, part], title, "counts", part=part, **given)
+                counts.append(job["counts"])
+        title = f"Model {name}: writing the placebo's rates"
+        self._add("placebo_table", [name], title, "rates folder", model=name, infos=self._infos, counts=counts)
+
+    def add_study(self) -> None:
+        survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
-        notes = {"model-notes.npz": as_bytes(ModelNotes(survey.model_warnings + survey.model_errors, left_out))}
-        qc = self._add(paths.QC, self._report_code, notes, *self._screens.values(), *self._infos)
+        notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out))
+        given = self._for_drawing | {"notes": notes}
+        for_qc = {name: value for name, value in given.items() if name != "data"}
+        qc = self._add("qc_tables", [], "Writing the QC tables", "folder", **for_qc)
         used = versions() | ({"tfce": version("tfce")} if survey.tfce else {})
-        provenance = {"settings.npz": as_bytes(Provenance.of(survey, used))}
-        self._add(paths.STUDY, self._report_code, provenance, qc, *models)
+        settings = self._file(Provenance.of(survey, used))
+        record = self._add(
+            "provenance", [], "Recording provenance", "folder", settings=settings, screens=given["screens"]
+        )
+        given |= {"settings": settings, "results": self._outputs("collate", "results")}
 
+        def pages(placebos: list[Job]) -> list[Job]:
+            rates = [job["rates"] for job in placebos]
+            report = self._add("report", [], "Drawing the study's page", "folder", placebos=rates, **given)
+            return [report, *plan.of_rule("pages")]
 
-def _profiles(source: Source, ids: tuple[str, ...]) -> Iterator[_Batch]:
-    assert source.profiles is not None
-    values = io.BytesIO()
-    np.save(values, source.profiles)
-    record = BatchRecord(dict(zip(ids, map(RowSummary.of, source.profiles), strict=True)), {})
-    yield "profiles", len(ids), {"values.npy": values.getvalue(), "record.npz": as_bytes(record)}
+        placebos = plan.of_rule("placebo_table")
+        pages([])  # so that the plan lists the same jobs before and after the placebo
+        plan.pages_with_placebo = pages(placebos)
+        plan.sources = {
+            "qc": [qc],
+            "tables": [qc, record, *plan.of_rule("collate")],
+            "all": pages([job for job in placebos if job.name in self._cache.whole]),
+            "figures": plan.of_rule("draw_figures"),
+            "placebo": placebos,
+        }
+        self._list_tables()
+        kept = [path.stem for path in plan.settings]
+        broken = survey.config.models.keys() - left_out.keys()  # their folders stay, for when they are mended
+        plan.publisher = self._add("publish", [], "", "", kept=tuple(kept), kept_models=tuple(sorted(broken))).name
+
+    def _list_tables(self) -> None:
+        folders = [measure.folder for measure in self._measures]
+        tables = {"qc": [f"qc/{folder}{name}" for folder in folders for name in QC_TABLES], "tables": [], "placebo": []}
+        # Snakemake cannot name a file in a folder that has braces.
+        for model in (name for name in self._survey.config.models if not {"{", "}"} & set(name)):
+            of_tfce = tfce_tables(bool(self._survey.recipe)) if model in self._survey.tfce else ()
+            tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce)]
+            tables["placebo"] += [f"{model}/{folder}{PLACEBO_TABLE}" for folder in folders]
+        self.plan.tables = tables

@@ -5,23 +5,25 @@ import json
 import logging
 import re
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from roiqif._files import remove, replacing
 from roiqif.pipeline.manifest import MANIFEST, Entry, Manifest, merged, read_manifest, recorded, write_manifest
-from roiqif.pipeline.paths import MESSAGES, RECEIPTS, WORK
-from roiqif.pipeline.staging import Contents, all_outgoing, checksum, contents
+from roiqif.pipeline.paths import MESSAGES, RECEIPTS
+from roiqif.pipeline.staging import Contents, checksum, contents
 
 NOTICE = "MIXED-RESULTS.txt"
 _QC_AHEAD = "results/qc/ is newer than the other results, which were left as they were. Run snakemake to renew them."
 _CUT_SHORT = "results/ is incomplete, or mixes two runs. Use nothing in it before you have run snakemake again."
 _OF_NUMBERS = ("qc", "tables")  # pages and figures only show these
-_LIKE_OURS = re.compile(
+_INCOMING = ".roiqif-incoming"
+LIKE_OURS = re.compile(
     r"(?:[^/]+/)?(?:(?:tests|joint_tests|overall|estimates|effects|peaks|inference|table2|table2_adjusted|participants"
-    r"|roi_means|rois|subjects|warnings)\.t(?:sv|ex)|maps/.*\.nii\.gz|rois/.*\.html|figures/.*\.(?:pdf|svg|txt))"
+    r"|roi_means|clusters|tfce|placebo|rois|subjects|warnings)\.t(?:sv|ex)|maps/.*\.nii\.gz|rois/.*\.html|figures/.*"
+    r"\.(?:pdf|svg|txt))"
 )
 
 
@@ -35,13 +37,21 @@ class Published:
         path = self._folder / NOTICE
         return (path.read_text("utf-8").strip() or _CUT_SHORT) if path.exists() else ""
 
-    def current_parts(self, parts: Iterable[str]) -> set[str]:
+    def receipt(self, part: str, jobs: Collection[str]) -> Contents | None:
+        """That of the part's last publication, if it was of these jobs' files."""
+        with suppress(OSError, ValueError, TypeError):
+            receipt = Contents.read(self._root / RECEIPTS[part])
+            if set(receipt.folders) == set(jobs):
+                return receipt
+        return None
+
+    def current_parts(self, jobs: Mapping[str, Collection[str]]) -> set[str]:
         """Those whose files, and entries in the manifest, are as their receipts say. Tables go with their QC."""
         manifest = read_manifest(self._root / MANIFEST) or {}
         current = set()
-        for part in parts:
-            with suppress(OSError, ValueError):
-                left = Contents.read(self._root / RECEIPTS[part]).sha256
+        for part, names in jobs.items():
+            if receipt := self.receipt(part, names):
+                left = receipt.sha256
                 covered = _OF_NUMBERS if part == "tables" else [part]
                 as_listed = _checksums(manifest, covered) == {name: [sha] for name, sha in left.items()}
                 if as_listed and all(checksum(self._folder / name) == sha for name, sha in left.items()):
@@ -50,15 +60,20 @@ class Published:
 
     def write_receipt(self, part: str, folders: list[Path]) -> None:
         receipt = Contents(part)
-        for listed in map(contents, folders):
+        for folder in folders:
+            listed = contents(folder)
             if listed.part in (_OF_NUMBERS if part == "tables" else [part]):
+                receipt.folders.append(folder.parent.name)
                 receipt.sha256 |= listed.sha256
                 receipt.warnings += listed.warnings
                 receipt.findings += listed.findings
         receipt.write(self._root / RECEIPTS[part])
 
-    def publish(self, folders: list[Path]) -> None:
-        """Makes these outgoing folders' parts of `results/` hold their files, and no others of ours."""
+    def publish(self, folders: list[Path], current: Iterable[Path]) -> None:
+        """Makes these outgoing folders' parts of `results/` hold their files, and no others of ours.
+
+        Pages and figures that are not among them stay if the numbers do, or if a `current` folder has the same file.
+        """
         listed = {folder: contents(folder) for folder in folders}
         sources = {name: folder / name for folder, staged in listed.items() for name in staged.sha256}
         new = {name: Entry(staged.part, [sha]) for staged in listed.values() for name, sha in staged.sha256.items()}
@@ -66,39 +81,50 @@ class Published:
         notice = "" if "tables" in parts else self.notice
         old = self._recorded(new)
         changed = [name for name, entry in new.items() if checksum(self._folder / name) not in entry.sha256]
-        outdated = self._outdated(old, new, parts)
+        outdated = self._outdated(old, new, parts, current)
         if parts == {"qc"} and "provenance.json" in old and _checksums(old, parts) != _checksums(new, parts):
             notice = notice or _QC_AHEAD
 
-        incoming = self._folder / ".roiqif-incoming"
         try:
-            self._copy([sources[name] for name in changed], incoming)  # a full disk leaves the earlier results whole
+            self._copy({name: sources[name] for name in changed})  # a full disk leaves the earlier results whole
             if changed or outdated:
                 self._post(_CUT_SHORT)
             known = merged(old, new)
             write_manifest(self._root, known)
             for name in (*outdated, *changed):
                 self._clear(name, known[name])
-            for number, name in enumerate(changed):
-                (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (incoming / str(number)).replace(self._folder / name)
+            for name in changed:
+                self._incoming(name).replace(self._folder / name)
         finally:
-            remove(incoming)
+            for incoming in {self._incoming(name).parent for name in (*old, *new)}:
+                if incoming.exists():
+                    remove(incoming)
+                    self._remove(str(incoming.relative_to(self._folder)))
         write_manifest(self._root, {name: entry for name, entry in known.items() if name not in outdated} | new)
         self._post(notice)
         if "index.html" in outdated:
             self._say("The pages showed earlier numbers, and were removed. Run snakemake to draw them again.")
 
-    def keep_edits(self) -> None:
-        """Before Snakemake deletes the rules' outputs, whoever wrote them last."""
-        for name, entry in recorded(self._root).items():
-            if self._is_users(name, entry):
-                shutil.copy2(self._folder / name, self._kept_name(name))
+    def snapshot(self, outputs: Iterable[str]) -> dict[str, bytes]:
+        """Which of these and of the recorded files exist. Those that the user wrote come with their content."""
+        entries = dict.fromkeys(outputs, Entry("", [])) | recorded(self._root)
+        files = [name for name in entries if (self._folder / name).is_file()]
+        return {n: (self._folder / n).read_bytes() if self._is_users(n, entries[n]) else b"" for n in files}
+
+    def gone(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if not (self._folder / name).exists()]
+
+    def bring_back(self, snapshot: dict[str, bytes]) -> None:
+        """Snakemake deletes the rules' outputs when asked to, whoever wrote them last."""
+        for name in self.gone(name for name, content in snapshot.items() if content):
+            self._kept_name(name).write_bytes(snapshot[name])
 
     def withdraw(self) -> None:
-        """After that, the files that are no rule's outputs."""
-        for name in (*recorded(self._root), MANIFEST.name, NOTICE):
-            self._remove(name)
+        """Removes the files that are no rule's outputs too."""
+        for name, entry in recorded(self._root).items():
+            self._clear(name, entry)
+        self._remove(MANIFEST.name)
+        self._remove(NOTICE)
 
     def post_if_damaged(self) -> None:
         """After a failed run, in which Snakemake may have put back or removed some of a publishing job's outputs."""
@@ -114,22 +140,28 @@ class Published:
                 self._keep_unrecorded(new)
         return files
 
-    def _outdated(self, old: Manifest, new: Manifest, parts: set[str]) -> list[str]:
+    def _outdated(self, old: Manifest, new: Manifest, parts: set[str], current: Iterable[Path]) -> list[str]:
         """The parts' files that are gone; and, with new numbers, the pages and figures that show the earlier ones."""
         others = [name for name in old if name not in new]
         if "tables" not in parts or _checksums(old, _OF_NUMBERS) == _checksums(new, _OF_NUMBERS):
             return [name for name in others if old[name].target in parts]
-        still_true = {name: sha for staged in all_outgoing(self._root / WORK) for name, sha in staged.sha256.items()}
-        return [name for name in others if checksum(self._folder / name) != still_true.get(name)]
+        still_true = {file for folder in current for file in contents(folder).sha256.items()}
+        return [name for name in others if (name, checksum(self._folder / name)) not in still_true]
 
-    def _copy(self, sources: list[Path], incoming: Path) -> None:
-        remove(incoming)
-        incoming.mkdir(parents=True)
-        needed = sum(source.stat().st_size for source in sources)
-        if shutil.disk_usage(incoming).free < needed:
-            raise OSError(errno.ENOSPC, f"results/ needs room for {needed:,} more bytes")
-        for number, source in enumerate(sources):
-            shutil.copyfile(source, incoming / str(number))
+    def _incoming(self, name: str) -> Path:
+        """Beside the file's place, since a folder of results/ may be a link to another file system."""
+        path = self._folder / name
+        return path.parent / _INCOMING / path.name
+
+    def _copy(self, sources: dict[str, Path]) -> None:
+        needed = sum(source.stat().st_size for source in sources.values())
+        for folder in {self._incoming(name).parent for name in sources}:
+            remove(folder)
+            folder.mkdir(parents=True)
+            if shutil.disk_usage(folder).free < needed:
+                raise OSError(errno.ENOSPC, f"{folder.parent} needs room for {needed:,} more bytes")
+        for name, source in sources.items():
+            shutil.copyfile(source, self._incoming(name))
 
     def _post(self, notice: str) -> None:
         if not notice:
@@ -169,7 +201,7 @@ class Published:
         names = ["provenance.json", "index.html"]
         for top in filter(lambda path: path.name in ("qc", *models), self._folder.iterdir()):
             inside = (path.relative_to(top).as_posix() for path in top.rglob("*"))
-            names += [f"{top.name}/{name}" for name in inside if _LIKE_OURS.fullmatch(name)]
+            names += [f"{top.name}/{name}" for name in inside if LIKE_OURS.fullmatch(name)]
         earlier = [name for name in names if self._is_users(name, new.get(name, Entry("", [])))]
         if not earlier:
             return
@@ -177,7 +209,7 @@ class Published:
         self._post(_CUT_SHORT)
         for name in sorted(earlier, key=lambda name: name == "provenance.json"):  # last, as it names the others
             (kept / name).parent.mkdir(parents=True, exist_ok=True)
-            (self._folder / name).rename(kept / name)
+            shutil.move(self._folder / name, kept / name)
             self._remove(name)
         self._say(f"{self._root / MANIFEST} was lost, so the earlier results were moved to {kept}.")
 

@@ -3,7 +3,7 @@
 import math
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from roiqif._linalg import Array, working_type
 from roiqif._problems import refuse
 from roiqif._shares import share
 from roiqif.pipeline.validate import Survey
+from roiqif.records.placebo import FLIPS, SHUFFLES
 from roiqif.records.tfce import BLOCK_DRAWS
 from roiqif.study.formula.model import Model
 
@@ -63,6 +64,17 @@ def tfce_parts(model: Model, points: int) -> list[tuple[int, int]]:
     count = min(blocks, math.ceil(max(seconds / np.clip(seconds / 16, 8, 600), draws / _MOST_DRAWS_A_JOB)))
     shares = [share(blocks, part, count) for part in range(1, count + 1)]
     return [(BLOCK_DRAWS * some.start, min(BLOCK_DRAWS * some.stop, draws)) for some in shares]
+
+
+def _placebo_seconds(model: Model, sizes: Array) -> float:
+    """A rough time for all shuffles of one measure. A test without its estimates takes about a fifth of a fit."""
+    few_flips = replace(model.spec, options=replace(model.spec.options, permutations=FLIPS))
+    return SHUFFLES * float(_fit_seconds(replace(model, spec=few_flips), sizes).sum()) / 5
+
+
+def placebo_parts(model: Model, sizes: Array) -> int:
+    seconds = _placebo_seconds(model, sizes)
+    return min(SHUFFLES, math.ceil(seconds / np.clip(seconds / 16, 4, 300)))
 
 
 def _search_bytes(scans: int, points: int) -> float:
@@ -140,8 +152,8 @@ class Sizes:
             "publish": Need.of(0, 0.01 * len(self.rois) * self.models),
         }
 
-    def model_needs(self, name: str, model: Model, parts: list[list[int]]) -> dict[str, Need]:
-        """For the jobs that follow a model's fits, and for each part of those."""
+    def model_needs(self, model: Model) -> dict[str, Need]:
+        """For the jobs that follow a model's fits."""
         n = len(model.design.scans)
         rois = len(self.rois)
         coefficients = len(model.design.coefficients)
@@ -150,31 +162,32 @@ class Sizes:
         tables = columns * (20.0 * rois * draws + 80 * (self.rois.sum() + self.search)) + 20 * self.grid_voxels
         largest_roi = self.rois.max() * (16 * self.scans + 200 * columns) + 40 * columns * self.search
         collating_seconds = columns * (0.01 * rois + 1e-7 * self.grid_voxels)
-        needs = {
-            f"sweep {name}": Need.of(1000 * n * coefficients**2, rois / page_parts(rois) * (0.1 + 1e-3 * n)),
-            f"collate {name}": Need.of(tables + 64 * n * rois * self.measures, collating_seconds),
-            f"draw_figures {name}": Need.of(2**28 + 60 * self.grid_voxels + largest_roi, columns * (10 + rois)),
-            f"pages {name}": Need.of((64 * n + 2e4) * rois + largest_roi, columns * rois / page_parts(rois)),
+        one_fit = self.fit_need(model, self.rois).mem_mb - _BASE_MB
+        shuffling = _placebo_seconds(model, self.rois) / placebo_parts(model, self.rois)
+        return {
+            "sweep": Need.of(1000 * n * coefficients**2, rois / page_parts(rois) * (0.1 + 1e-3 * n)),
+            "collate": Need.of(tables + 64 * n * rois * self.measures, collating_seconds),
+            "draw_figures": Need.of(2**28 + 60 * self.grid_voxels + largest_roi, columns * (10 + rois)),
+            "pages": Need.of((64 * n + 2e4) * rois + largest_roi, columns * rois / page_parts(rois)),
+            "shuffle": Need.of(2**20 * one_fit + SHUFFLES * FLIPS * (n + 20 * rois * columns), shuffling),
+            "placebo_table": Need.of(100 * self.scans * self.measures, 0),
         }
-        for part, indices in enumerate(parts, 1):
-            needs[f"fit {name} {part}"] = self._fit_need(model, self.rois[indices])
-        return needs
 
-    def tfce_needs(self, name: str, model: Model, parts: list[tuple[int, int]]) -> dict[str, Need]:
+    def tfce_needs(self, model: Model, parts: list[tuple[int, int]]) -> dict[str, Need]:
         values = self.scans * self.search
         hypotheses = len(model.design.hypotheses())
         draws = max(stop - start for start, stop in parts)
         maps = 4 * values + (200 + 20 * BLOCK_DRAWS) * self.search + self.scans * draws
         return {
-            f"tfce_observe {name}": Need.of(_search_bytes(self.scans, self.search), 1e-7 * values * (1 + hypotheses)),
-            f"tfce_draws {name}": Need.of(maps, draws * _draw_seconds(model, self.search)),
+            "tfce_observe": Need.of(_search_bytes(self.scans, self.search), 1e-7 * values * (1 + hypotheses)),
+            "tfce_draws": Need.of(maps, draws * _draw_seconds(model, self.search)),
         }
 
     def _columns(self, model: Model) -> int:
         """That are tested, in all measures."""
         return self.measures * sum(len(hypothesis.side.parts) for hypothesis in model.design.hypotheses())
 
-    def _fit_need(self, model: Model, sizes: Array) -> Need:
+    def fit_need(self, model: Model, sizes: Array) -> Need:
         n = len(model.design.scans)
         options = model.spec.options
         eigenfunctions = min(n, 51 if options.fpca == "smooth" else 500)

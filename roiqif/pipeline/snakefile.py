@@ -1,21 +1,24 @@
-"""What the Snakefile calls: checks the study, and answers the rules' questions. It writes nothing."""
+"""What the Snakefile calls: checks the study, and answers the rules' questions."""
 
+import math
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from roiqif._shares import share
-from roiqif.outputs.model_files import model_tables, tfce_tables
-from roiqif.outputs.quality import QC_TABLES
-from roiqif.pipeline.paths import PLAN, model_wildcard
-from roiqif.pipeline.plan import Plan
-from roiqif.pipeline.resources import page_parts
-from roiqif.pipeline.session import Session
-from roiqif.records.storage import load
+from snakemake.io import ancient
 
-InputFunction = Callable[[Any], list[str]]
+from roiqif.pipeline import paths
+from roiqif.pipeline.closing import Closing
+from roiqif.pipeline.jobs import Job
+from roiqif.pipeline.plan import Plan
+from roiqif.pipeline.published import LIKE_OURS
+from roiqif.pipeline.resources import Need
+from roiqif.pipeline.session import Session
+
+InputFunction = Callable[[Any], list[Any]]
 
 
 def _shell_word(path: str | Path) -> str:
@@ -23,106 +26,96 @@ def _shell_word(path: str | Path) -> str:
     return shlex.quote(str(path)).replace("{", "{{").replace("}", "}}")
 
 
+def _time(path: Path) -> float:
+    """As Snakemake sees it."""
+    stamp = path / ".snakemake_timestamp"
+    return (stamp if stamp.exists() else path).stat().st_mtime
+
+
 class Launch:
+    table_names = f"[^/]+/{LIKE_OURS.pattern}"
+
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._expand = workflow.vanilla_globals["expand"]
         self._root = Path(workflow.modifier.path_modifier.replace_prefix("work")).parent  # a module's prefix
-        # A cluster job reads the Snakefile again. It must follow the study that was checked, not check anew.
+        self._job = cache(partial(Job.read, self._root))
+        # A cluster job reads the Snakefile again. It follows the settings that were written, and checks nothing anew.
         self._session = Session(workflow, config, self._root) if workflow.is_main_process else None
-        self.plan = self._session.plan if self._session else load(self._root / PLAN, Plan)
-        self.measures = list(self.plan.batches)
-        self.models = list(self.plan.fit_parts)
-        self.page_parts = range(1, page_parts(self.plan.rois) + 1)
-        self.qc_tables = [folder + name for folder in self.plan.folders for name in QC_TABLES]
-        # Snakemake cannot name a file in a folder that has braces.
-        folders = [folder for folder in self.plan.model_folders if model_wildcard(folder) == folder]
-        self.model_tables = []
-        for folder in folders:
-            of_tfce = tfce_tables(self.plan.has_images) if folder in self.plan.tfce_parts else ()
-            self.model_tables += [(folder, name) for name in model_tables(self.plan.folders, of_tfce)]
+        self._plan = self._session.plan if self._session else Plan()
+        self.is_broken = bool(self._session and self._session.error)
+        if self._session:
+            Closing(self._session)
+        # This interpreter, so that no environment needs activating. -P keeps the study's files off its path.
+        python = f"{_shell_word(sys.executable)} -P -m roiqif.steps --root {_shell_word(self._root)} --log {{log:q}}"
+        self.run_job = f"{python} --inputs {{input:q}}"
+        self.needs = {"mem_mb": partial(self._need, "mem_mb"), "runtime": partial(self._need, "minutes")}
 
-    def step(self, command: str) -> str:
-        """A step's shell command.
+    def _need(self, field: str, wildcards: Any, attempt: int) -> int:
+        """A second attempt gets twice as much."""
+        need = self._plan.needs.get(wildcards.get("job", self._plan.publisher), Need.of(0, 0))
+        return attempt * getattr(need, field)
 
-        It uses this interpreter, so that no environment needs activating. -P keeps the study's files off its path.
+    def publish(self, target: str) -> str:
+        return f"{self.run_job} --publish {target}"
+
+    def title(self, wildcards: Any) -> str:
+        return self._job(wildcards.job).title
+
+    def _timeless(self, inputs: Iterable[Path], outputs: Iterable[Path]) -> list[Any]:
+        """Marks as `ancient` the inputs whose times would rerun the job.
+
+        The others stay unmarked: once an earlier job reruns, Snakemake looks at none beyond an `ancient` input.
         """
-        python = _shell_word(sys.executable)
-        root = _shell_word(self._root)
-        return f"{python} -P -m roiqif.steps {command} --root {root} --log {{log:q}}"
+        oldest = min((_time(self._root / path) for path in outputs if (self._root / path).exists()), default=math.inf)
+        is_newer = {path: (self._root / path).exists() and _time(self._root / path) > oldest for path in inputs}
+        return [ancient(str(path)) if is_newer[path] else str(path) for path in is_newer]
 
-    def needs(self, rule: str, *keys: str) -> dict[str, Any]:
-        """A rule's resources, which may differ by these wildcards. A second attempt gets twice as much."""
+    def settings(self, wildcards: Any) -> list[Any]:
+        """The job's card first, and then its slices of the study."""
+        return [ancient(str(path)) for path in self._job(wildcards.job).inputs if path.parent == paths.SETTINGS]
 
-        def amount(field: str) -> Callable[..., int]:
-            def of_job(wildcards: Any, attempt: int) -> int:
-                job = " ".join([rule, *(wildcards[key] for key in keys)])
-                return attempt * getattr(self.plan.needs[job], field)
+    def made_by(self, *rules: str) -> InputFunction:
+        """The folders of those rules' jobs that this one reads."""
 
-            return of_job
-
-        return {"mem_mb": amount("mem_mb"), "runtime": amount("minutes")}
-
-    def size_of_batch(self, wildcards: Any) -> int:
-        return self.plan.batches[wildcards.measure][wildcards.batch]
-
-    def size_of_fit(self, wildcards: Any) -> int:
-        return self.plan.fit_parts[wildcards.model][int(wildcards.part) - 1]
-
-    def size_of_draws(self, wildcards: Any) -> int:
-        return self.plan.tfce_parts[wildcards.model][int(wildcards.part) - 1]
-
-    def size_of_pages(self, wildcards: Any) -> int:
-        return len(share(self.plan.rois, int(wildcards.part), len(self.page_parts)))
-
-    def given(self, pattern: Path) -> InputFunction:
-        """A file that the plan may write, for the job's own wildcards or else for each measure."""
-        return lambda wildcards: self._written(pattern, **({"measure": self.measures} | dict(wildcards)))
-
-    def each_batch(self, pattern: Path) -> InputFunction:
-        return lambda w: self._written(pattern, measure=w.measure, batch=list(self.plan.batches[w.measure]))
-
-    def each_fit(self, pattern: Any) -> InputFunction:
-        """All parts of a model's fits: of the job's own measure, or else of each."""
-
-        def inputs(wildcards: Any) -> list[str]:
-            jobs = len(self.plan.fit_parts[wildcards.model])
-            measures = wildcards.get("measure", self.measures)
-            return self._expand(pattern, model=wildcards.model, measure=measures, part=range(1, jobs + 1))
+        def inputs(wildcards: Any) -> list[Any]:
+            job = self._job(wildcards.job)
+            return self._timeless((path for path in job.inputs if path.parent.name in rules), [job.folder])
 
         return inputs
 
-    def each_tfce(self, observed: Any, draws: Any) -> InputFunction:
-        """For each measure the observed maps, and then every part of the draws. None for a model without TFCE."""
+    def tables(self, target: str) -> list[str]:
+        return self._plan.tables.get(target, [])
 
-        def inputs(wildcards: Any) -> list[str]:
-            if wildcards.model not in self.plan.tfce_parts:
-                return []
-            parts = range(1, len(self.plan.tfce_parts[wildcards.model]) + 1)
-            files = []
-            for measure in self.measures:
-                files += self._expand(observed, model=wildcards.model, measure=measure)
-                files += self._expand(draws, model=wildcards.model, measure=measure, part=parts)
-            return files
+    def wants(self, target: str) -> InputFunction:
+        """No input. Snakemake calls it if it needs the rule, which is how roiqif learns what was asked for."""
 
-        return inputs
-
-    def _written(self, pattern: Path, **values: Any) -> list[str]:
-        """The pattern's files. A command that only looks goes without the settings that a run would write first."""
-        used = {name: value for name, value in values.items() if f"{{{name}}}" in str(pattern)}
-        unwritten = self._session.unwritten if self._session else ()
-        return [path for path in self._expand(str(pattern), **used) if Path(path) not in unwritten]
-
-    def publishes(self, part: str, files: list[Any]) -> InputFunction:
-        """The inputs of the job that publishes a part of results/. Snakemake asks for them if it wants that part."""
-
-        def inputs(_wildcards: Any) -> list[str]:
+        def inputs(_wildcards: Any) -> list[Any]:
             if self._session:
-                self._session.wanted.add(part)
-            return files
+                self._session.want(target)
+            return []
 
         return inputs
 
-    def if_wanted(self, part: str, files: list[Any]) -> InputFunction:
-        """Inputs that hold a job back until that part is ready too. A part that is there keeps them as they were."""
-        session = self._session
-        return lambda _wildcards: files if session and part in session.wanted | session.published else []
+    def reminder(self, wildcards: Any) -> list[Any]:
+        is_due = self._session and self._session.is_due(wildcards.target)
+        return [str(paths.REMINDER) if is_due else ancient(str(paths.REMINDER))]
+
+    def publishes(self, target: str, along_with: Iterable[str] = (), after: Iterable[str] = ()) -> InputFunction:
+        """The publishing job's card, and the target's folders. If they are wanted, those of other targets come along.
+
+        A target that is current counts as wanted, since Snakemake reruns a job whose list of inputs changes.
+        """
+
+        def inputs(_wildcards: Any) -> list[Any]:
+            session = self._session
+            if not session:
+                return []
+            session.want(target)
+            wanted = session.wanted | session.current | ({"qc", "tables"} if target != "qc" else set())
+            files = [job.folder for each in (target, *along_with) if each in wanted for job in session.sources(each)]
+            files += [paths.RECEIPTS[each] for each in after if each in wanted]
+            names = (*self.tables(target), *{"tables": ["provenance.json"], "all": ["index.html"]}.get(target, []))
+            outputs = [paths.RECEIPTS[target], *(Path("results", name) for name in names)]
+            card = ancient(str(self._plan.jobs[self._plan.publisher].card))
+            return [card, *self._timeless([*files, Path(str(paths.DUE).format(target=target))], outputs)]
+
+        return inputs

@@ -16,11 +16,11 @@ _CONTENTS = ".contents.json"
 class Contents:
     """The list of an outgoing folder's files. A receipt has the same form."""
 
-    part: str  # of results/: qc, tables, figures, or `all` for the pages
+    part: str  # of results/: qc, tables, figures, placebo, or `all` for the pages
     sha256: dict[str, str] = field(default_factory=dict)  # by the file's name in results/
-    sizes: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # these two are printed when the run ends
     findings: list[str] = field(default_factory=list)
+    folders: list[str] = field(default_factory=list)  # in a receipt, the names of the jobs that made the files
 
     @classmethod
     def read(cls, path: Path) -> "Contents":
@@ -44,32 +44,17 @@ class Outgoing:
 
 @contextmanager
 def outgoing(folder: Path, part: str) -> Iterator[Outgoing]:
-    with replacing(folder) as partial:
-        partial.mkdir()
-        files = Outgoing(partial)
-        yield files
-        listed = Contents(part, warnings=files.warnings, findings=files.findings)
-        for path in sorted(filter(Path.is_file, partial.rglob("*"))):
-            name = path.relative_to(partial).as_posix()
-            listed.sha256[name] = checksum(path)
-            listed.sizes[name] = path.stat().st_size
-        listed.write(partial / _CONTENTS)
+    folder.mkdir(parents=True)
+    files = Outgoing(folder)
+    yield files
+    listed = Contents(part, warnings=files.warnings, findings=files.findings)
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        listed.sha256[path.relative_to(folder).as_posix()] = checksum(path)
+    listed.write(folder / _CONTENTS)
 
 
 def contents(folder: Path) -> Contents:
     return Contents.read(folder / _CONTENTS)
-
-
-def all_outgoing(work: Path) -> list[Contents]:
-    """All that jobs have finished."""
-    return [Contents.read(path) for path in work.rglob(_CONTENTS) if path.parent.suffix != ".partial"]
-
-
-def is_whole(folder: Path) -> bool:
-    try:
-        return all((folder / name).stat().st_size == size for name, size in contents(folder).sizes.items())
-    except (OSError, ValueError):
-        return False
 
 
 def checksum(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from roiqif._linalg import Array
 from roiqif._problems import InputError, Problem, Problems
@@ -28,6 +29,8 @@ from roiqif.study.scans.scans import Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import without_dates
 
+NO_MODEL = "There is no model, so nothing is tested. Add one under models in the configuration."
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -51,6 +54,12 @@ class Survey:
     def require_models(self) -> None:
         if self.model_errors:
             raise InputError(*self.model_errors)
+
+    def changed_files(self) -> list[str]:
+        """The inputs that are no longer as they were checked."""
+        changed = [name for name, before in self.checksums.items() if checksum(Path(name)) != before]
+        images = (file.image for source in self.sources for file in source.maps)
+        return changed + [str(image.path) for image in images if not image.is_unchanged()]
 
     @cached_property
     def info(self) -> StudyInfo:

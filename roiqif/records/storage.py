@@ -4,6 +4,7 @@ Whoever loads a file says which type they expect. The names of classes in it onl
 copied study's cache cannot run code.
 """
 
+import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -29,6 +30,13 @@ _POOLED_VALUES = 2**14  # smaller arrays share one member, since each member tak
 
 def save(path: Path, value: Any) -> None:
     save_items(path, [(MAIN, value)])
+
+
+def as_bytes(value: Any) -> bytes:
+    """What `save` would write."""
+    content = io.BytesIO()
+    write_items(content, [(MAIN, value)])
+    return content.getvalue()
 
 
 def load(path: Path, kind: type[T]) -> T:

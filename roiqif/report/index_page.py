@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from roiqif.inference.design import Hypothesis
+from roiqif.outputs import placebo
 from roiqif.outputs.collated import Collated, analysed_sample
 from roiqif.outputs.file_names import page_names
 from roiqif.outputs.info import StudyInfo
@@ -16,6 +17,7 @@ from roiqif.outputs.quality import QC_TABLES, Quality
 from roiqif.outputs.table2 import Table2
 from roiqif.records.cautions import sentences
 from roiqif.records.numbers import head_count, same_counts
+from roiqif.records.placebo import Placebo, PlaceboCount
 from roiqif.records.results import HypothesisTest
 from roiqif.report import findings, tfce_text, wording
 from roiqif.report.brain import Brain
@@ -38,15 +40,18 @@ _MOST_VIEWERS = 2  # of a model: each takes about a megabyte
 def index_page(
     qualities: list[Quality],
     models: list[tuple[Collated, list[MeasureView]]],
+    placebos: list[Placebo],
     configuration: str,
     versions: dict[str, str],
 ) -> str:
     study = qualities[0].info.study
     regions = qualities[0].regions
     warnings = [str(warning) for quality in qualities for warning in quality.warnings]
-    for _, views in models:
-        for view in views:
-            warnings += map(str, warnings_after_fitting(view.info, view.results))
+    rates = {each.model: each.measures for each in placebos}
+    sections = [_model(collated, views, rates.get(collated.name)) for collated, views in models]
+    for section, (_, views) in zip(sections, models, strict=True):
+        for measure, view in zip(section["measures"], views, strict=True):
+            warnings += map(str, [*warnings_after_fitting(view.info, view.results), *measure["placebo_warnings"]])
     has_tfce = any(views[0].results.tfce for _, views in models)
     return render(
         "index.html",
@@ -54,7 +59,8 @@ def index_page(
         study=study,
         who=_who_was_analysed(study, [collated for collated, _ in models]),
         warnings=list(dict.fromkeys(warnings)),
-        models=[_model(*model) for model in models],
+        models=sections,
+        placebo_limit=placebo.LIMIT,
         page_names=page_names(regions),
         names=regions.names,
         scrolls=len(regions.items) > _MOST_ROWS_IN_VIEW,
@@ -121,7 +127,8 @@ def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, 
     return sections
 
 
-def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
+def _model(collated: Collated, views: list[MeasureView], rates: list[list[PlaceboCount]] | None) -> dict[str, Any]:
+    """`rates` are the placebo's, by measure, if it was run."""
     pictures = {}
     viewers = {}
     for rank, (view, hypothesis) in enumerate(clearest_first(views)):
@@ -136,11 +143,12 @@ def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
                 viewers[view.info.measure.name, hypothesis.name] = (effect.what, effect.viewer())
     of_tfce = tfce_tables(views[0].info.study.has_images) if views[0].results.tfce else ()
     files = model_tables([view.info.folder for view in views], of_tfce)
+    files += [view.info.folder + placebo.TABLE for view in views if rates]
     joint_by_hypothesis = zip(*collated.joint, strict=True)
     return {
         "collated": collated,
         "heading": findings.model_heading(views[0].info.study, collated.measures),
-        "measures": [_measure(view, pictures) for view in views],
+        "measures": [_measure(view, pictures, rates[m] if rates else []) for m, view in enumerate(views)],
         "viewers": viewers,
         "tfce": _tfce_sections(views),
         "joint_orders": [_reading_order([joint.test for joint in tests]) for tests in joint_by_hypothesis],
@@ -149,15 +157,16 @@ def _model(collated: Collated, views: list[MeasureView]) -> dict[str, Any]:
     }
 
 
-def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any]) -> dict[str, Any]:
+def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: list[PlaceboCount]) -> dict[str, Any]:
     info = view.info
     results = view.results
+    placebo_warnings = placebo.placebo_warnings(results.name, info, rates)
     hypotheses = [
         {
             "hypothesis": hypothesis,
             "topic": wording.topic(hypothesis),
             "finding": finding,
-            "warnings": beside(view.warnings, hypothesis.name),
+            "warnings": beside([*view.warnings, *placebo_warnings], hypothesis.name),
             "order": _reading_order([roi.fit.test(hypothesis.name) for roi in results.rois]),
             "tested": not isnan(overall.p),
             "overview": overviews.get((info.measure.name, hypothesis.name), []),
@@ -171,6 +180,8 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any]) -> dict[s
         "info": info,
         "results": results,
         "covariates": hypotheses,
+        "placebo": [placebo.placebo_sentence(info, count) for count in rates],
+        "placebo_warnings": placebo_warnings,
         "adjusted": Table2.adjusted(results),
         "paper": Table2.paper(results),
         "methods": methods_paragraph(info, results, info.statements),

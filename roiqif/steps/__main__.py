@@ -1,44 +1,42 @@
-"""Runs one job: `python -m roiqif.steps STEP --NAME VALUE ...` calls `run(NAME=VALUE, ...)` in that step's module."""
+"""Runs one of Snakemake's jobs. The first of its inputs is its card, which names the step and its arguments."""
 
 import argparse
 import logging
 import os
 import sys
 import time
-from collections.abc import Mapping
 from contextlib import suppress
-from importlib import import_module
-from inspect import Parameter, signature
 from pathlib import Path
-from typing import get_args
 
 from roiqif._garbage import lasting_objects
 from roiqif._problems import InputError
-from roiqif.pipeline.locks import hold
+from roiqif.pipeline.jobs import Job
 from roiqif.pipeline.paths import MESSAGES, RUN
+from roiqif.steps.running import run_job, step_of
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _log = logging.getLogger("roiqif")
 
 
-def main(step: str, *arguments: str) -> int:
+def main(*arguments: str) -> int:
     start = time.monotonic()
     # Set before numpy loads. One thread a job also makes the sums' rounding the same on any number of cores.
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
-    common = _common_parser()
+    given = _parser().parse_args(arguments)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # matplotlib would warn, and list the fonts anew in every job
-        known, _ = common.parse_known_args(arguments)
-        os.environ.setdefault("MPLCONFIGDIR", str(known.root / RUN / "matplotlib"))
-    with lasting_objects():
-        run = import_module(f"roiqif.steps.{step}").run
-
-    parameters = signature(run).parameters
-    values = vars(_step_parser(step, parameters, common).parse_args(arguments))
+        os.environ.setdefault("MPLCONFIGDIR", str(given.root / RUN / "matplotlib"))
+    job = Job.read(given.root, given.inputs[0].stem)
+    step = job.step
     try:
-        _start_log(values["log"])
-        _log.debug("%s %s", step, " ".join(arguments))
-        with hold(values["root"], "jobs", shared=True):  # this job could outlive a Snakemake that is killed
-            run(**{name: values[name] for name in parameters})
+        _start_log(given.log)
+        _log.debug("%s: %s", step, job.title or given.publish)
+        with lasting_objects():
+            run = step_of(job)
+        if given.publish:
+            run(given.root, job, given.publish, given.inputs)
+        else:
+            run_job(given.root, job)
+        _bring_back_from_the_future(given.inputs)
         _log.debug("Done. It took %.2f seconds and %.0f MB.", time.monotonic() - start, _peak_megabytes())
         return 0
     except InputError as error:
@@ -51,32 +49,31 @@ def main(step: str, *arguments: str) -> int:
         _log.exception("The step '%s' met a fault in roiqif itself. Please report it with this log.", step)
         return 1
     _log.error("%s", message)
-    with suppress(OSError), (values["root"] / MESSAGES).open("a", encoding="utf-8") as messages:
-        print(message, file=messages)  # a cluster job has no terminal
+    with suppress(OSError):
+        (given.root / RUN).mkdir(parents=True, exist_ok=True)
+        with (given.root / MESSAGES).open("a", encoding="utf-8") as messages:
+            print(message, file=messages)  # a cluster job has no terminal
     return 1
 
 
-def _common_parser() -> argparse.ArgumentParser:
-    """The flags that every step takes."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--log", type=Path, required=True)
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m roiqif.steps", description=__doc__)
     parser.add_argument("--root", type=Path, default=Path(), help="the folder that holds work/ and results/")
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--inputs", type=Path, nargs="+", required=True)
+    parser.add_argument("--publish", metavar="TARGET", help="copy the input folders' files to results/")
     return parser
 
 
-def _step_parser(
-    step: str, parameters: Mapping[str, Parameter], common: argparse.ArgumentParser
-) -> argparse.ArgumentParser:
-    """A flag for each parameter of a step's `run`. That of a list takes any number of values."""
-    parser = argparse.ArgumentParser(f"python -m roiqif.steps {step}", parents=[common])
-    for name in parameters.keys() - {"root"}:
-        annotation = parameters[name].annotation
-        item_types = get_args(annotation)
-        if item_types:
-            parser.add_argument(f"--{name}", type=item_types[0], nargs="*", required=True)
-        else:
-            parser.add_argument(f"--{name}", type=annotation, required=True)
-    return parser
+def _bring_back_from_the_future(inputs: list[Path]) -> None:
+    """Snakemake fails a job whose input is newer than its output, even an `ancient` one. A copied study can have such.
+
+    Anyone who may write a file may set its time to now.
+    """
+    for path in (*inputs, *(path / ".snakemake_timestamp" for path in inputs if path.is_dir())):
+        with suppress(OSError):
+            if path.stat().st_mtime > time.time():
+                os.utime(path)
 
 
 def _peak_megabytes() -> float:

@@ -7,6 +7,7 @@ import yaml
 from roiqif.outputs.quality import Quality
 from roiqif.pipeline.job_inputs import ModelNotes, Provenance
 from roiqif.pipeline.staging import outgoing
+from roiqif.records.placebo import Placebo
 from roiqif.records.storage import load
 from roiqif.report.index_page import index_page
 from roiqif.report.load import SavedStudy
@@ -22,6 +23,7 @@ def run(
     screens: list[Path],
     data: list[Path],
     results: list[Path],
+    placebos: list[Path],
     folder: Path,
 ) -> None:
     provenance = load(settings, Provenance)
@@ -32,7 +34,8 @@ def run(
         for info, screen in zip(study.infos, study.screens, strict=True):
             qualities.append(Quality(info, study.regions, screen, model_notes.warnings, model_notes.left_out))
         models = [study.model(path, []) for path in results]
-        files.write("index.html", index_page(qualities, models, configuration, provenance.versions))
+        rates = [load(path, Placebo) for path in placebos]
+        files.write("index.html", index_page(qualities, models, rates, configuration, provenance.versions))
 
 
 def _configuration_text(provenance: Provenance) -> str:

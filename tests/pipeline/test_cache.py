@@ -1,55 +1,73 @@
 """What counts as current in `work/`."""
 
 import os
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from studies import Study
 
+from roiqif._problems import InputError
 from roiqif.check import checked
 from roiqif.pipeline.batches import earlier_batches
-from roiqif.pipeline.cache import Slot
+from roiqif.pipeline.cache import Cache, making, prune, remove_cache
+from roiqif.pipeline.jobs import Job
+from roiqif.pipeline.paths import WORK
 from roiqif.pipeline.plan import plan_study
 from roiqif.pipeline.versions import code_digests
 from roiqif.sources.images.header import Stamp
 
-SLOT = Slot.of(Path("work/slot"), {"settings.txt": b"a"})
+STEM = "m-0123456789abcdef"
 
 
-def test_other_settings_or_sources_empty_a_slot(tmp_path):
-    SLOT.renew(tmp_path)
-    (tmp_path / "work/slot/made.txt").write_text("from a")
-    assert SLOT.is_current(tmp_path)
-    for other in (Slot.of(SLOT.folder, {"settings.txt": b"b"}), Slot.of(SLOT.folder, SLOT.settings, SLOT)):
-        assert not other.is_current(tmp_path)
-    other.renew(tmp_path)
-    assert not (tmp_path / "work/slot/made.txt").exists()
+def made(root, name=STEM, model="m"):
+    job = Job(name, "fit", "fit", [model], "", "", {}, {}, ["fits"])
+    with making(root, job) as folder:
+        (folder / "fits.npz").write_text("numbers")
+    return root / job.folder
 
 
-def test_a_backup_laid_over_the_cache_is_not_current(tmp_path):
-    SLOT.renew(tmp_path / "backup")
-    Slot.of(SLOT.folder, {"settings.txt": b"b"}).renew(tmp_path / "study")
-    shutil.copytree(tmp_path / "backup", tmp_path / "study", dirs_exist_ok=True)
-    assert not SLOT.is_current(tmp_path / "study")
+@pytest.mark.parametrize("damage", [os.unlink, lambda path: path.write_bytes(b"")])
+@pytest.mark.parametrize("name", ["fits.npz", ".made-by-roiqif.json"])
+def test_a_damaged_folder_is_passed_over(tmp_path, name, damage):
+    folder = made(tmp_path)
+    assert Cache(tmp_path).name_for("fit", STEM) == STEM
+    damage(folder / name)
+    assert Cache(tmp_path).name_for("fit", STEM) == f"{STEM}.2"
+    made(tmp_path, f"{STEM}.2")
+    prune(tmp_path, [f"{STEM}.2"])
+    assert Cache(tmp_path).name_for("fit", STEM) == f"{STEM}.2"
 
 
-@pytest.mark.parametrize("name", ["settings.txt", "fits.npz", "values.npy"])
-def test_a_file_that_was_cut_off(tmp_path, name):
-    SLOT.renew(tmp_path)
-    (tmp_path / SLOT.folder / name).write_bytes(b"")
-    assert not SLOT.is_current(tmp_path)
+@pytest.mark.parametrize("link", [WORK.parent, WORK])
+def test_only_what_roiqif_made_is_removed_from_scratch_space(tmp_path, link):
+    root, scratch = tmp_path / "study", tmp_path / "scratch"
+    (root / link).parent.mkdir(parents=True)
+    (root / link).symlink_to(scratch)
+    with pytest.raises(InputError, match=f"is a link to {scratch}, which does not exist. Create that folder"):
+        Cache(root)
+    scratch.mkdir()
+    names = ["thesis.tex", "fit/notes.txt", f"fit/{STEM}0/mine.txt", "run/mine.txt", "../roiqif-1/fit/mine.txt"]
+    mine = [(root / WORK).parent / name[3:] if name.startswith("..") else root / WORK / name for name in names]
+    for path in mine:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("mine")
+    current, outdated, of_broken_model = made(root), made(root, "old"), made(root, "other", "broken")
+    prune(root, [STEM], ["broken"])
+    assert [folder.exists() for folder in (current, outdated, of_broken_model)] == [True, False, True]
+    remove_cache(root)
+    assert not current.exists()
+    assert all(path.read_text() == "mine" for path in mine)
 
 
 def batches_to_read(study):
-    """As a run would find them, which then renews them."""
+    """As a run would find them, which then reads them."""
     with checked(study.root, headers_only=True) as found:
-        slots = plan_study(found.survey, earlier_batches(study.root, code_digests()[0]))[1]
-    stale = [slot for slot in slots if not slot.is_current(study.root)]
-    for slot in stale:
-        slot.renew(study.root)
-    return sum("batches" in slot.folder.parts for slot in stale)
+        plan = plan_study(found.survey, Cache(study.root), earlier_batches(study.root, code_digests()[0]))
+    unread = [job for job in plan.of_rule("extract") if not (study.root / job.folder).exists()]
+    for job in unread:
+        with making(study.root, job) as folder:
+            (folder / "batch.npz").write_bytes(plan.settings[job.inputs[1]])
+    return len(unread)
 
 
 @pytest.mark.parametrize("how", ["folders", "links"])

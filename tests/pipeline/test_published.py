@@ -34,7 +34,7 @@ def publish(root, files, *parts):
         with outgoing(folder, folder.name) as staged:
             for name, text in files[folder.name].items():
                 staged.write(name, text)
-    Published(root).publish(folders)
+    Published(root).publish(folders, folders)
 
 
 def shown(root):

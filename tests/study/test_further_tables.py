@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,7 @@ from savers import SAVERS
 
 from roiqif.check import checked
 from roiqif.outputs.collated import ModelResults
-from roiqif.pipeline.from_snakemake import GivenSettings
-from roiqif.pipeline.plan import plan_study
-from roiqif.pipeline.validate import survey_study
 from roiqif.report.methods_text import methods_paragraph
-from roiqif.sources.images.maps import Opener
 
 
 def iq_table(cohort):
@@ -154,21 +149,19 @@ def test_visits_in_a_further_table_only(cohort):
     assert_array_equal(cohort.values("score"), cohort.by_hand.score)
 
 
-def test_an_edit_empties_only_the_slots_that_it_changes(study):
-    def slots():
-        with chdir(study.root):
-            return plan_study(survey_study(GivenSettings.from_file(), Opener()), {})[1]
+def test_an_edit_reruns_only_the_jobs_that_it_changes(study):
+    def jobs():
+        with checked(study.root, headers_only=True) as found:
+            return list(found.plan.jobs.values())
 
     table = study.table[["participant_id"]].assign(iq=np.arange(14) + 90)
     study.write("iq.csv", table.to_csv(index=False))
     models = study.config["models"] | {"clever": {"formula": "iq", "permutations": 99}}
     study.configure(tables=["iq.csv"], models=models)
-    before = slots()
+    before = jobs()
     study.write("iq.csv", table[1:].replace(95, 99).to_csv(index=False))
-    changed = [slot for slot in slots() if slot not in before]
-    analysis_code = before[0].settings["code.txt"]
-    (refitted,) = [slot.folder for slot in changed if slot.settings["code.txt"] == analysis_code]
-    assert "clever" in str(refitted)
+    redone = [job for job in jobs() if job not in before and job.code == before[0].code]
+    assert {(job.rule, job.labels[0]) for job in redone} == {(rule, "clever") for rule in ("fit", "sweep", "shuffle")}
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from in_process import make_results
-from studies import start_snakemake
+from studies import block_logs, show_every_job, start_snakemake
 from threadpoolctl import threadpool_limits
 
 from roiqif.scaffold.study import init_study
@@ -44,6 +44,7 @@ class State:
 
     def create(self, root):
         init_study(root, demo=False)
+        show_every_job(root)
         if self.images:
             nib.save(nib.Nifti1Image(np.ones(VALUES.shape[1:], np.int16), AFFINE), root / "atlas.nii")
             for subject, volume in zip(IDS, VALUES, strict=True):
@@ -122,6 +123,8 @@ class History:
         self.root = Path(folder) / "study"
         self.state = State(images=seed % 3 == 1, second_model=self.random.random() < 0.3)
         self.state.create(self.root)
+        if seed % 4 == 3:
+            shutil.rmtree(self.root / "profiles")
         self.states_run = []  # the latest first
         self.backups = []
         self.edits = []  # what the user wrote into results/
@@ -135,7 +138,8 @@ class History:
                 mishaps = [self.edit_study] * 5 + [self.copy, self.copy, self.tamper, self.tamper, self.restore]
                 for mishap in self.random.choices([*mishaps, self.damage_cache], k=self.random.randint(1, 2)):
                     self.do(mishap)
-                self.do(self.random.choice([self.run, self.run, self.look, self.fail, self.kill, self.kill, self.stop]))
+                commands = [self.run, self.run, self.look, self.fail, self.kill, self.kill, self.stop, self.meddle]
+                self.do(self.random.choice(commands))
             self.do(self.run, "all")
         except AssertionError as error:
             raise AssertionError("\n".join([*self.log, str(error)])) from error
@@ -201,13 +205,17 @@ class History:
 
     def fail(self):
         """A job cannot write its log where a folder lies in the way."""
-        logs = ["fit/m/FA-1", "fit/other/FA-1", "collate/m", "pages/m/1", "provenance", "publish/tables", "publish/qc"]
-        obstacle = self.root / f"logs/{self.choose(logs)}.log"
-        obstacle.unlink(missing_ok=True)
-        (obstacle / "inside").mkdir(parents=True)
+        job = self.choose(["Model m: fit", "Model other: fit", "Model m: writ", "Model m: draw", "Rec", "tables", "qc"])
+        if job in ("tables", "qc"):
+            obstacles = [self.root / f"logs/publish/{job}.log"]
+            obstacles[0].unlink(missing_ok=True)
+            (obstacles[0] / "inside").mkdir(parents=True)
+        else:
+            obstacles = block_logs(self.root, job)
         target = self.choose(TARGETS)
         succeeded, output = snakemake(self.root, target, *self.choose([[], ["--keep-going"]]), may_fail=True)
-        shutil.rmtree(obstacle)
+        for obstacle in obstacles:
+            shutil.rmtree(obstacle)
         if succeeded:
             self.check_success(target, output)
 
@@ -222,6 +230,20 @@ class History:
             process.stdout.read()  # to the end of the last job that outlives it
         if how != "Ctrl-C":
             shutil.rmtree(self.root / ".snakemake/locks", ignore_errors=True)  # as --unlock does
+
+    def meddle(self):
+        """The study is edited while it runs. The run must not end with findings of the study as it was."""
+        target, moment = self.choose(TARGETS), self.choose(["Execute", "Execute", "fitting", "Copying"])
+        self.states_run = list(dict.fromkeys([self.state, *self.states_run]))
+        with start_snakemake(self.root, target) as process:
+            edited = any(moment in line for line in process.stdout)
+            if edited:
+                os.killpg(process.pid, signal.SIGSTOP)
+                self.edit_study()
+                os.killpg(process.pid, signal.SIGCONT)
+            output = process.stdout.read()
+        assert bool(process.returncode) == edited == ("changed during the run" in output), output
+        assert not (edited and "Over all ROIs" in output), output
 
     # Mishaps
 

@@ -19,6 +19,8 @@ from roiqif._problems import InputError
 from roiqif.check import checked
 from roiqif.inference.missing import RoiData
 from roiqif.outputs.quality import Quality
+from roiqif.pipeline.jobs import Job
+from roiqif.pipeline.paths import SETTINGS
 from roiqif.records.storage import Shelf
 from roiqif.scaffold.study import init_study
 
@@ -113,6 +115,7 @@ class Study:
     def __init__(self, root, n=14):
         self.root = Path(root)
         init_study(self.root, demo=False)
+        show_every_job(self.root)
         (self.root / "maps").mkdir()
         rng = np.random.default_rng(1)
         self.ids = [f"{number:03}" for number in range(1, n + 1)]
@@ -211,6 +214,23 @@ class Study:
         return {str(p.relative_to(results)): p.read_bytes() for p in results.rglob("*") if p.is_file()}
 
 
+def show_every_job(root):
+    """Takes the progress bars out of a study's profile, so that a test can see which jobs run."""
+    profile = root / "profiles/default/config.yaml"
+    profile.write_text(re.sub(r"(?m)^logger:.*\n", "", profile.read_text()))
+
+
+def block_logs(root, title):
+    """Makes the jobs whose messages start so fail, by a folder where their logs belong. Returns those folders."""
+    snakemake(root, "--dry-run")
+    jobs = [Job.read(root, card.stem) for card in (root / SETTINGS).glob("*.json")]
+    logs = [root / f"logs/{job.rule}/{job.name}.log" for job in jobs if job.title.startswith(title)]
+    for log in logs:
+        log.unlink(missing_ok=True)
+        (log / "inside").mkdir(parents=True)
+    return logs
+
+
 def snakemake(folder, *arguments, cores=8, fails=False, **options):
     command = [BIN / "snakemake", *arguments, "--cores", str(cores)]
     done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
@@ -234,7 +254,7 @@ def start_snakemake(folder, *arguments):
 
 
 def rules_run(output):
-    return re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", output)
+    return [rule for rule in re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", output) if rule != "due"]
 
 
 def read_result(folder, name):

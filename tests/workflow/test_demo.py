@@ -3,7 +3,6 @@
 import base64
 import re
 import subprocess
-from functools import partial
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
@@ -14,6 +13,7 @@ from browser import browser_page
 from studies import BIN, read_result, snakemake
 from web_pages import Page
 
+from roiqif.pipeline.jobs import Job
 from roiqif.pipeline.paths import WORK
 from roiqif.records import numbers
 from roiqif.report import canvas
@@ -177,10 +177,13 @@ def test_snakemakes_own_report(demo):
 
 
 def test_reused_figures_carry_nothing_over(demo, tmp_path, monkeypatch):
-    work, draw = demo / WORK, partial(pages.run, part=2, parts=12, folder=tmp_path / "alone")
-    info, screens, data = ([work / f"{name}.npz"] for name in ("info/FA/info", "screens/FA/screen", "screens/FA/data"))
-    results, sweeps = work / "models/lapses/results.npz", list(work.glob("fits/lapses/FA/sweeps-*"))
+    job = Job.read(demo, next((demo / WORK / "pages").glob("lapses-1-*")).name)
+    files = {
+        name: demo / paths if isinstance(paths, str) else [demo / path for path in paths]
+        for name, paths in job.files.items()
+    }
+    files["sweeps"] = list((demo / WORK).glob("sweep/lapses-*/sweeps.npz"))
     monkeypatch.setattr(canvas, "_reused_figure", canvas._reused_figure.__wrapped__)
-    draw(info, work / "atlas/regions.npz", screens, data, results, sweeps)
+    pages.run(**files, part=2, parts=12, folder=tmp_path / "alone")
     (page,) = (tmp_path / "alone").rglob("*.html")
     assert page.read_text() == (demo / "results/lapses/rois" / page.name).read_text()

@@ -14,6 +14,7 @@ from studies import (
     BIN,
     CHECKOUT,
     Study,
+    block_logs,
     copied,
     fresh_results,
     rules_run,
@@ -21,7 +22,7 @@ from studies import (
 )
 
 import roiqif
-from roiqif.pipeline.paths import WORK
+from roiqif.pipeline.paths import SETTINGS, WORK
 
 pytestmark = pytest.mark.xdist_group("reruns")  # so that only one worker makes the first run
 
@@ -81,7 +82,8 @@ def test_models_come_and_go_alone_and_the_users_files_stay(finished):
     assert without_manifest(study.files()) == fresh_results(study, "all") | kept
     assert not (study.root / "results/old/rois").exists()
     assert (study.root / "work/mine.txt").exists()
-    assert [path.name for path in (study.root / WORK / "models").iterdir()] == ["m"]
+    assert [path.name[:2] for path in (study.root / WORK / "collate").iterdir()] == ["m-"]
+    assert not list((study.root / "logs").rglob("old-*"))
 
 
 def test_a_job_that_fails_late_leaves_all_results_as_they_were(finished):
@@ -94,7 +96,7 @@ def test_a_job_that_fails_late_leaves_all_results_as_they_were(finished):
     assert "Free some space" in output
     assert {"qc_tables", "collate"} <= set(rules_run(output))
     assert finished.files() == before
-    assert "Free some space" in (finished.root / "logs/pages/m/1.log").read_text()
+    assert "Free some space" in "".join(log.read_text() for log in (finished.root / "logs/pages").iterdir())
 
 
 def test_a_job_keeps_to_one_blas_thread(finished):
@@ -102,10 +104,10 @@ def test_a_job_keeps_to_one_blas_thread(finished):
         "import sys, threadpoolctl; from roiqif.steps.__main__ import main; "
         "print(main(*sys.argv[1:]), {pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
     )
-    arguments = "fit --settings models/m/settings.npz --regions atlas/regions.npz --data screens/FA/data.npz"
-    command = [BIN / "python", "-c", code, *f"{arguments} --part 1 --fits fits.npz --log log".split()]
+    (fit,) = (finished.root / WORK / "fit").iterdir()
+    command = [BIN / "python", "-c", code, "--log", "log", "--inputs", SETTINGS / f"{fit.name}.json"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
-    assert subprocess.check_output(command, cwd=finished.root / WORK, env=environment, text=True) == "0 {1}\n"
+    assert subprocess.check_output(command, cwd=finished.root, env=environment, text=True) == "0 {1}\n"
 
 
 def test_a_copy_with_any_times_is_neither_stale_nor_redone(finished):
@@ -119,7 +121,7 @@ def test_a_copy_with_any_times_is_neither_stale_nor_redone(finished):
     assert "Nothing to be done" in copy.snakemake()
     copy.set_model(formula="age")
     copy.snakemake("--until", "screen")
-    with_times(copy, {"settings.npz": -9000}).snakemake("tables")
+    with_times(copy, {".snakemake_timestamp": -9000}).snakemake("tables")
     assert set(copy.result("m/tests.tsv").covariate) == {"age"}
 
 
@@ -136,7 +138,7 @@ def test_looking_changes_nothing(finished):
 def test_one_model_that_fails_holds_back_all_others(finished):
     before = finished.files()
     finished.configure(exclude=["003"], models=finished.config["models"] | {"other": {"formula": "age"}})
-    finished.write("logs/fit/other/FA-1.log/in the way", "")
+    block_logs(finished.root, "Model other: fitting")
     assert "collate" in rules_run(finished.snakemake("tables", "--keep-going", fails=True))
     assert finished.files() == before
     shutil.rmtree(finished.root / "logs")

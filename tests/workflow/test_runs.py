@@ -30,8 +30,7 @@ from studies import (
 
 import roiqif
 from roiqif.check import checked
-from roiqif.pipeline.paths import WORK
-from roiqif.pipeline.plan import plan_study
+from roiqif.pipeline.paths import SETTINGS, WORK
 
 
 def maps_read(output):
@@ -51,16 +50,15 @@ def test_targets_and_reruns(study):
     assert sorted(rules_run(output)) == ["pages", "publish_qc", "publish_report", "publish_tables", "report", "sweep"]
     assert output.rstrip().endswith(f"Report: {study.root.resolve()}/results/index.html")
     assert "Warning" not in output
-    assert not re.search("[0-9a-f]{16}", output.partition("Building DAG")[2])
     assert "Nothing to be done" in study.snakemake("qc", "tables", "all")
     assert all("Done." in log.read_text() for log in (study.root / "logs").rglob("*.log"))
 
     complete = study.files()
     for name in ("m/tests.tsv", "m/maps/lapses_t.nii.gz", "m/rois/1_Tract_R.html"):
         (study.root / "results" / name).unlink()
-    (study.root / WORK / "models/m/tables/m/estimates.tsv").unlink()
-    for name in ("models/m/settings.npz", "screens/FA/data.npz"):
-        (study.root / WORK / name).write_bytes(b"")
+    next((study.root / WORK).glob("collate/*/folder/m/estimates.tsv")).unlink()
+    for path in (*(study.root / SETTINGS).iterdir(), *(study.root / WORK).glob("screen/*/data.npz")):
+        path.write_bytes(b"")
     assert "extract" not in rules_run(study.snakemake("qc", "tables", "all"))
     assert study.files() == complete
 
@@ -170,7 +168,7 @@ def test_resources_grow_with_the_input(tmp_path):
         output = study.snakemake("--dry-run")
         assert int(re.search(r"total +(\d+)", output)[1]) < n
         with checked(study.root, headers_only=True) as found:
-            return plan_study(found.survey, {})[0].needs["fit m 1"].mem_mb
+            return found.plan.needs[found.plan.of_rule("fit")[0].name].mem_mb
 
     assert declared(300, 1_000_000) > 2 * declared(20, 100)
 

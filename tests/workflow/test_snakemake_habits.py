@@ -3,12 +3,11 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 
 import yaml
-from studies import BIN, CHECKOUT, read_result, rules_run
-
-from roiqif.pipeline.locks import hold
+from studies import BIN, CHECKOUT, read_result, rules_run, start_snakemake
 
 OWN_RULE = """
 rule copy:
@@ -80,19 +79,17 @@ def test_a_dry_run_reads_no_voxel_and_writes_no_result(study):
     assert "Reading 14 maps" in study.snakemake("--dry-run")
     assert not (study.root / "results").exists()
     assert not (study.root / "work").exists()
-    study.map("001").write_bytes(content)
-    with hold(study.root, "snakemake"):
-        assert "Another snakemake is running" in study.snakemake(fails=True)
 
 
-def test_a_run_waits_for_jobs_that_outlived_their_snakemake(tracts):
-    command = [BIN / "snakemake", "--until", "screen", "--cores", "1"]
-    lock = hold(tracts.root, "jobs", shared=True)
-    with subprocess.Popen(command, cwd=tracts.root, stderr=subprocess.PIPE, text=True) as run:
-        assert any("Waiting for the jobs of an earlier run" in line for line in run.stderr)
-        assert not list(tracts.root.rglob("settings.npz"))
-        lock.close()
-        assert "screen" in rules_run(run.stderr.read())
+def test_only_one_snakemake_runs_at_a_time(tracts):
+    with start_snakemake(tracts.root, "tables") as first:
+        assert any("Checking the values" in line for line in first.stdout)
+        os.killpg(first.pid, signal.SIGSTOP)
+        try:
+            assert "cannot be locked" in tracts.snakemake("qc", fails=True)
+        finally:
+            os.killpg(first.pid, signal.SIGCONT)
+        assert "Tables: " in first.stdout.read()
 
 
 def test_a_broken_model_blocks_only_what_needs_it(tracts):

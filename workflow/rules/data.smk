@@ -1,62 +1,57 @@
 rule screen:
     """Checks a measure's values in all scans together, and cleans each ROI once for all models."""
     input:
-        settings=STUDY.given(SCREEN_WORK / "settings.npz"),
-        regions=REGIONS,
-        matrices=STUDY.each_batch(BATCH_WORK / "values.npy"),
-        records=STUDY.each_batch(BATCH_WORK / "record.npz"),
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        batches=STUDY.made_by("extract"),
     output:
-        data=SCREEN_WORK / "data.npz",
-        screen=SCREEN_WORK / "screen.npz",
+        directory(ROIQIF_WORK / "screen/{job}"),
     log:
-        "logs/screen/{measure}.log",
+        "logs/screen/{job}.log",
     resources:
-        **STUDY.needs("screen"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Checking the values of {wildcards.measure}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "screen --settings {input.settings:q} --regions {input.regions:q} --values {input.matrices:q} "
-            "--records {input.records:q} --data {output.data:q} --screen {output.screen:q}"
-        )
-
-
-ALL_DATA = expand(rules.screen.output.data, measure=STUDY.measures)
-ALL_SCREENS = expand(rules.screen.output.screen, measure=STUDY.measures)
+        STUDY.run_job
 
 
 rule qc_tables:
+    """The tables of quality control."""
     input:
-        infos=ALL_INFOS,
-        notes=STUDY.given(QC_WORK / "model-notes.npz"),
-        regions=REGIONS,
-        screens=ALL_SCREENS,
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
     output:
-        folder=directory(QC_WORK / "tables"),
+        directory(ROIQIF_WORK / "qc_tables/{job}"),
     log:
-        "logs/qc_tables.log",
+        "logs/qc_tables/{job}.log",
     resources:
-        **STUDY.needs("qc_tables"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Writing the QC tables"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "qc_tables --infos {input.infos:q} --notes {input.notes:q} --regions {input.regions:q} "
-            "--screens {input.screens:q} --folder {output.folder:q}"
-        )
+        STUDY.run_job
 
 
 rule provenance:
+    """What was run, on which files."""
     input:
-        settings=STUDY.given(STUDY_WORK / "settings.npz"),
-        screens=ALL_SCREENS,
+        STUDY.settings,
+        values=STUDY.made_by("screen"),
     output:
-        folder=directory(STUDY_WORK / "provenance"),
+        directory(ROIQIF_WORK / "provenance/{job}"),
     log:
-        "logs/provenance.log",
+        "logs/provenance/{job}.log",
     resources:
-        **STUDY.needs("provenance"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Recording provenance"
+        "{params.title}"
     shell:
-        STUDY.step("provenance --settings {input.settings:q} --screens {input.screens:q} --folder {output.folder:q}")
+        STUDY.run_job

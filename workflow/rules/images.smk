@@ -1,44 +1,39 @@
 # The images are no rule's inputs, since their times say nothing that can be trusted. The settings hold the atlas's
-# voxels, and each map's size, times and inode.
-
-EXTRACT = (
-    "extract --settings {input.settings:q} --regions {input.regions:q} "
-    "--values {output.matrix:q} --record {output.record:q}"
-)
+# voxels, and each map's size, times and inode. Tract profiles are read with the configuration, and need neither rule.
 
 
 rule mask_rois:
     """nilearn puts the atlas on the maps' grid, and lists each ROI's voxels."""
     input:
-        settings=STUDY.given(ATLAS_WORK / "settings.npz"),
+        STUDY.settings,
     output:
-        regions=ATLAS_WORK / "regions.npz",
+        directory(ROIQIF_WORK / "mask_rois/{job}"),
     log:
-        "logs/mask_rois.log",
+        "logs/mask_rois/{job}.log",
     resources:
-        **STUDY.needs("mask_rois"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Building the ROIs' masks"
+        "{params.title}"
     shell:
-        STUDY.step("mask_rois --settings {input.settings:q} --regions {output.regions:q}")
+        STUDY.run_job
 
 
 rule extract:
     """Reads a batch of maps through the masks: a row a scan, a column a voxel."""
     input:
-        settings=STUDY.given(BATCH_WORK / "settings.npz"),
-        regions=rules.mask_rois.output.regions,
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
     output:
-        matrix=BATCH_WORK / "values.npy",
-        record=BATCH_WORK / "record.npz",
+        directory(ROIQIF_WORK / "extract/{job}"),
     log:
-        "logs/extract/{measure}/{batch}.log",
-    params:
-        stage="Maps read",
-        size=STUDY.size_of_batch,
+        "logs/extract/{job}.log",
     resources:
-        **STUDY.needs("extract", "measure", "batch"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Reading {params.size} maps of {wildcards.measure}"
+        "{params.title}"
     shell:
-        STUDY.step(EXTRACT)
+        STUDY.run_job

@@ -1,48 +1,41 @@
 rule fit:
     """Both analyses of one model and measure, in a part of the ROIs."""
     input:
-        settings=STUDY.given(FITS_WORK / "settings.npz"),
-        regions=REGIONS,
-        data=rules.screen.output.data,
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
     output:
-        fits=FITS_WORK / "fits-{part}.npz",
+        directory(ROIQIF_WORK / "fit/{job}"),
     log:
-        "logs/fit/{model}/{measure}-{part}.log",
-    params:
-        stage="ROIs fitted",
-        size=STUDY.size_of_fit,
+        "logs/fit/{job}.log",
     priority: 3
     resources:
-        **STUDY.needs("fit", "model", "part"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: fitting {wildcards.measure}, part {wildcards.part}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "fit --settings {input.settings:q} --regions {input.regions:q} --data {input.data:q} "
-            "--part {wildcards.part} --fits {output.fits:q}"
-        )
+        STUDY.run_job
 
 
 rule collate:
     """Corrects a model's tests over its ROIs, and writes its tables and maps."""
     input:
-        settings=STUDY.given(MODEL_WORK / "settings.npz"),
-        infos=ALL_INFOS,
-        regions=REGIONS,
-        fits=STUDY.each_fit(rules.fit.output.fits),
-        tfce=STUDY.each_tfce(rules.tfce_observe.output.observed, rules.tfce_draws.output.draws),
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        fits=STUDY.made_by("fit"),
+        tfce=STUDY.made_by("tfce_observe", "tfce_draws"),
     output:
-        results=MODEL_WORK / "results.npz",
-        folder=directory(MODEL_WORK / "tables"),
+        directory(ROIQIF_WORK / "collate/{job}"),
     log:
-        "logs/collate/{model}.log",
+        "logs/collate/{job}.log",
     priority: 2
     resources:
-        **STUDY.needs("collate", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: writing tables and maps"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "collate --settings {input.settings:q} --infos {input.infos:q} --regions {input.regions:q} "
-            "--fits {input.fits:q} --tfce {input.tfce:q} --results {output.results:q} --folder {output.folder:q}"
-        )
+        STUDY.run_job

@@ -1,62 +1,58 @@
 # These rules own results/. With `update` Snakemake leaves the old files in place, so that one which the user has
 # edited can be set aside. Maps and ROI pages travel with the tables and index.html; results/manifest.json lists them.
 
-TABLE_FOLDERS = [
-    rules.qc_tables.output.folder,
-    rules.provenance.output.folder,
-    *expand(rules.collate.output.folder, model=STUDY.models),
-]
-PAGE_FOLDERS = [
-    rules.report.output.folder,
-    *expand(rules.pages.output.folder, model=STUDY.models, part=STUDY.page_parts),
-]
-FIGURE_FOLDERS = expand(rules.draw_figures.output.folder, model=STUDY.models)
+
+rule due:
+    """Runs, and so sets off a publishing job, if results/ differs from that job's receipt or from the plan."""
+    input:
+        STUDY.reminder,
+    output:
+        touch(ROIQIF_DUE),
+    localrule: True
+    message:
+        "results/ is due to be renewed"
 
 
 rule publish_tables:
-    """The QC, the provenance and every model's tables, in one step. So too the pages and figures that are wanted."""
+    """The QC, the provenance and every model's tables, in one step. So too whatever else is wanted."""
     input:
-        STUDY.publishes("tables", TABLE_FOLDERS),
-        STUDY.if_wanted("all", PAGE_FOLDERS),
-        STUDY.if_wanted("figures", FIGURE_FOLDERS),
+        STUDY.publishes("tables", along_with=["all", "figures", "placebo"]),
     output:
         update(report("results/provenance.json", category="Study")),
-        [update(report(f"results/{model}/{name}", category=f"Model {model}")) for model, name in STUDY.model_tables],
+        [update(report(f"results/{name}", category=f"Model {Path(name).parts[0]}")) for name in STUDY.tables("tables")],
         RECEIPTS["tables"],
     log:
         "logs/publish/tables.log",
     localrule: True
     resources:
-        **STUDY.needs("publish"),
+        **STUDY.needs,
     message:
         "Copying to results/"
     shell:
-        STUDY.step("publish --part tables --folders {input:q}")
+        STUDY.publish("tables")
 
 
 rule publish_qc:
     """Runs ahead of the tables only if they are not wanted."""
     input:
-        STUDY.if_wanted("tables", [RECEIPTS["tables"]]),
-        folders=STUDY.publishes("qc", [rules.qc_tables.output.folder]),
+        STUDY.publishes("qc", after=["tables"]),
     output:
-        [update(report(f"results/qc/{name}", category="Quality control")) for name in STUDY.qc_tables],
+        [update(report(f"results/{name}", category="Quality control")) for name in STUDY.tables("qc")],
         RECEIPTS["qc"],
     log:
         "logs/publish/qc.log",
     localrule: True
     resources:
-        **STUDY.needs("publish"),
+        **STUDY.needs,
     message:
         "Bringing results/qc/ up to date"
     shell:
-        STUDY.step("publish --part qc --folders {input.folders:q}")
+        STUDY.publish("qc")
 
 
 rule publish_report:
     input:
-        rules.tables.input,
-        folders=STUDY.publishes("all", PAGE_FOLDERS),
+        STUDY.publishes("all", after=["tables", "qc"]),
     output:
         update(report(ALL_RESULTS, category="Study")),
         RECEIPTS["all"],
@@ -64,28 +60,56 @@ rule publish_report:
         "logs/publish/report.log",
     localrule: True
     resources:
-        **STUDY.needs("publish"),
+        **STUDY.needs,
     message:
         "Bringing the pages in results/ up to date"
     shell:
-        STUDY.step("publish --part all --folders {input.folders:q}")
+        STUDY.publish("all")
 
 
 rule publish_figures:
     input:
-        rules.tables.input,
-        folders=STUDY.publishes("figures", FIGURE_FOLDERS),
+        STUDY.publishes("figures", after=["tables", "qc"]),
     output:
         RECEIPTS["figures"],
     log:
         "logs/publish/figures.log",
     localrule: True
     resources:
-        **STUDY.needs("publish"),
+        **STUDY.needs,
     message:
         "Bringing the figures in results/ up to date"
     shell:
-        STUDY.step("publish --part figures --folders {input.folders:q}")
+        STUDY.publish("figures")
+
+
+rule publish_placebo:
+    input:
+        STUDY.publishes("placebo", after=["tables", "qc"]),
+    output:
+        [update(f"results/{name}") for name in STUDY.tables("placebo")],
+        RECEIPTS["placebo"],
+    log:
+        "logs/publish/placebo.log",
+    localrule: True
+    resources:
+        **STUDY.needs,
+    message:
+        "Bringing the placebo's tables in results/ up to date"
+    shell:
+        STUDY.publish("placebo")
+
+
+if STUDY.is_broken:
+
+    rule refuse:
+        """A study with errors has no list of tables. Asking for one must still give the errors, and not an old file."""
+        input:
+            STUDY.wants("tables"),
+        output:
+            "results/{table}",
+        wildcard_constraints:
+            table=STUDY.table_names,
 
 
 # Names that a Snakefile or a command written for release 0.2.0 may use.

@@ -1,105 +1,89 @@
 rule sweep:
     """Refits the paper's model at several numbers of eigenfunctions, for a part of the pages."""
     input:
-        fits=STUDY.each_fit(rules.fit.output.fits),
+        STUDY.settings,
+        fits=STUDY.made_by("fit"),
     output:
-        sweeps=FITS_WORK / "sweeps-{part}.npz",
+        directory(ROIQIF_WORK / "sweep/{job}"),
     log:
-        "logs/sweep/{model}/{measure}-{part}.log",
-    params:
-        rois=STUDY.plan.rois,
-        parts=len(STUDY.page_parts),
+        "logs/sweep/{job}.log",
     priority: 1
     resources:
-        **STUDY.needs("sweep", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: refitting {wildcards.measure} at several kappa, part {wildcards.part}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "sweep --fits {input.fits:q} --rois {params.rois} --part {wildcards.part} --parts {params.parts} "
-            "--sweeps {output.sweeps:q}"
-        )
+        STUDY.run_job
 
 
 rule pages:
     """A page for each ROI of a model."""
     input:
-        infos=ALL_INFOS,
-        regions=REGIONS,
-        screens=ALL_SCREENS,
-        data=ALL_DATA,
-        results=rules.collate.output.results,
-        sweeps=expand(rules.sweep.output.sweeps, measure=STUDY.measures, allow_missing=True),
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
+        results=STUDY.made_by("collate"),
+        sweeps=STUDY.made_by("sweep"),
     output:
-        folder=report(
-            directory(MODEL_WORK / "pages-{part}"),
-            patterns=["{name}/rois/{roi}.html"],
+        report(
+            directory(ROIQIF_WORK / "pages/{job}"),
+            patterns=["folder/{model}/rois/{roi}.html"],
             category="Model {model}",
             subcategory="ROIs",
         ),
     log:
-        "logs/pages/{model}/{part}.log",
-    params:
-        parts=len(STUDY.page_parts),
-        stage="Pages drawn",
-        size=STUDY.size_of_pages,
+        "logs/pages/{job}.log",
     resources:
-        **STUDY.needs("pages", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: drawing the ROIs' pages, part {wildcards.part} of {params.parts}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "pages --infos {input.infos:q} --regions {input.regions:q} --screens {input.screens:q} "
-            "--data {input.data:q} --results {input.results:q} --sweeps {input.sweeps:q} "
-            "--part {wildcards.part} --parts {params.parts} --folder {output.folder:q}"
-        )
+        STUDY.run_job
 
 
 rule report:
     """The study's page."""
     input:
-        settings=STUDY.given(STUDY_WORK / "settings.npz"),
-        infos=ALL_INFOS,
-        notes=STUDY.given(QC_WORK / "model-notes.npz"),
-        regions=REGIONS,
-        screens=ALL_SCREENS,
-        data=ALL_DATA,
-        results=expand(rules.collate.output.results, model=STUDY.models),
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
+        results=STUDY.made_by("collate"),
+        placebos=STUDY.made_by("placebo_table"),
     output:
-        folder=directory(STUDY_WORK / "report"),
+        directory(ROIQIF_WORK / "report/{job}"),
     log:
-        "logs/report.log",
+        "logs/report/{job}.log",
     priority: 2
     resources:
-        **STUDY.needs("report"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Drawing the study's page"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "report --settings {input.settings:q} --infos {input.infos:q} --notes {input.notes:q} "
-            "--regions {input.regions:q} --screens {input.screens:q} --data {input.data:q} "
-            "--results {input.results:q} --folder {output.folder:q}"
-        )
+        STUDY.run_job
 
 
 rule draw_figures:
     """A model's figures for a paper."""
     input:
-        infos=ALL_INFOS,
-        regions=REGIONS,
-        screens=ALL_SCREENS,
-        data=ALL_DATA,
-        results=rules.collate.output.results,
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
+        results=STUDY.made_by("collate"),
     output:
-        folder=directory(MODEL_WORK / "figures"),
+        directory(ROIQIF_WORK / "draw_figures/{job}"),
     log:
-        "logs/draw_figures/{model}.log",
+        "logs/draw_figures/{job}.log",
     resources:
-        **STUDY.needs("draw_figures", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: drawing the figures"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "draw_figures --infos {input.infos:q} --regions {input.regions:q} --screens {input.screens:q} "
-            "--data {input.data:q} --results {input.results:q} --folder {output.folder:q}"
-        )
+        STUDY.run_job

@@ -1,94 +1,78 @@
-# Without atlas.mask the search region is the ROIs' union, whose values have been read already.
-SEARCH_REGIONS = REGIONS
-SEARCHED_WORK = BATCH_WORK
+rule mask_search:
+    """Lists all of the mask's voxels, inside the ROIs or not. Without atlas.mask, TFCE searches the ROIs."""
+    input:
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+    output:
+        directory(ROIQIF_WORK / "mask_search/{job}"),
+    log:
+        "logs/mask_search/{job}.log",
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job
 
-if STUDY.plan.searches_mask:
 
-    rule mask_search:
-        """Lists all of the mask's voxels, inside the ROIs or not."""
-        input:
-            settings=STUDY.given(ROIQIF_PATHS.SEARCH / "settings.npz"),
-            regions=rules.mask_rois.output.regions,
-        output:
-            search=ROIQIF_PATHS.SEARCH / "regions.npz",
-        log:
-            "logs/mask_search.log",
-        resources:
-            **STUDY.needs("mask_rois"),
-        message:
-            "Building TFCE's search region"
-        shell:
-            STUDY.step("mask_search --settings {input.settings:q} --regions {input.regions:q} --search {output.search:q}")
-
-    SEARCH_REGIONS = rules.mask_search.output.search
-    SEARCHED_WORK = ROIQIF_PATHS.SEARCH_BATCH
-
-    rule extract_search:
-        """Reads a batch of maps through the whole mask."""
-        input:
-            settings=STUDY.given(SEARCHED_WORK / "settings.npz"),
-            regions=SEARCH_REGIONS,
-        output:
-            matrix=SEARCHED_WORK / "values.npy",
-            record=SEARCHED_WORK / "record.npz",
-        log:
-            "logs/extract_search/{measure}/{batch}.log",
-        params:
-            stage="Maps read for TFCE",
-            size=STUDY.size_of_batch,
-        resources:
-            **STUDY.needs("extract", "measure", "batch"),
-        message:
-            "Reading the search region in {params.size} maps of {wildcards.measure}"
-        shell:
-            STUDY.step(EXTRACT)
+rule extract_search:
+    """Reads a batch of maps through the whole mask."""
+    input:
+        STUDY.settings,
+        search=STUDY.made_by("mask_search"),
+    output:
+        directory(ROIQIF_WORK / "extract_search/{job}"),
+    log:
+        "logs/extract_search/{job}.log",
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job
 
 
 rule tfce_observe:
     """Enhances a model's observed maps of one measure, and prepares their draws."""
     input:
-        settings=STUDY.given(TFCE_WORK / "settings.npz"),
-        search=SEARCH_REGIONS,
-        screen=rules.screen.output.screen,
-        matrices=STUDY.each_batch(SEARCHED_WORK / "values.npy"),
-        records=STUDY.each_batch(SEARCHED_WORK / "record.npz"),
+        STUDY.settings,
+        search=STUDY.made_by("mask_search", "mask_rois"),
+        batches=STUDY.made_by("extract_search", "extract"),
+        values=STUDY.made_by("screen"),
     output:
-        observed=TFCE_WORK / "observed.npz",
-        prepared=TFCE_WORK / "prepared.npz",
+        directory(ROIQIF_WORK / "tfce_observe/{job}"),
     log:
-        "logs/tfce_observe/{model}/{measure}.log",
+        "logs/tfce_observe/{job}.log",
     priority: 3
     resources:
-        **STUDY.needs("tfce_observe", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: enhancing the maps of {wildcards.measure}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "tfce_observe --settings {input.settings:q} --search {input.search:q} --screen {input.screen:q} "
-            "--values {input.matrices:q} --records {input.records:q} "
-            "--observed {output.observed:q} --prepared {output.prepared:q}"
-        )
+        STUDY.run_job
 
 
 rule tfce_draws:
     """The largest enhanced value in a part of the draws."""
     input:
-        settings=STUDY.given(TFCE_WORK / "settings.npz"),
-        prepared=rules.tfce_observe.output.prepared,
+        STUDY.settings,
+        prepared=STUDY.made_by("tfce_observe"),
     output:
-        draws=TFCE_WORK / "draws-{part}.npz",
+        directory(ROIQIF_WORK / "tfce_draws/{job}"),
     log:
-        "logs/tfce_draws/{model}/{measure}-{part}.log",
-    params:
-        stage="TFCE draws done",
-        size=STUDY.size_of_draws,
+        "logs/tfce_draws/{job}.log",
     priority: 3
     resources:
-        **STUDY.needs("tfce_draws", "model"),
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
     message:
-        "Model {wildcards.model}: {params.size} TFCE draws of {wildcards.measure}, part {wildcards.part}"
+        "{params.title}"
     shell:
-        STUDY.step(
-            "tfce_draws --settings {input.settings:q} --prepared {input.prepared:q} --part {wildcards.part} "
-            "--draws {output.draws:q}"
-        )
+        STUDY.run_job
