@@ -2,6 +2,7 @@
 
     python -m benchmarks.speed JHU-ICBM-labels-1mm.nii.gz [--parts small cortex tfce biobank large library]
 
+`--parts headline` runs only the small study's main rows.
 The 2 mm atlas and FA template must lie beside it. The maps and studies take 19 GB in benchmarks/scratch.
 """
 
@@ -38,24 +39,42 @@ def row(name: str, usage: Usage) -> dict[str, object]:
     return {"run": name, "seconds": usage.seconds, "CPU": usage.cpu_seconds, "MB": usage.megabytes} | counts
 
 
-def small(fine: Maps, _coarse: Maps) -> None:
-    fine.make(120)
+def _small_runs(fine: Maps) -> dict[str, Callable[[], Usage]]:
+    """The idle rerun must follow the full run."""
     peer = [sys.executable, str(Path(__file__).with_name("peer.py")), "subjects.tsv", fine.pattern, str(fine.atlas)]
-    measures = {f"M{k}": {"images": str(fine.folder / f"{{later{k}}}.nii.gz")} for k in range(4)}
-    visits = {"id_column": "quartet", "visit_column": "id", "images": str(fine.folder / "{id}.nii.gz")}
-    runs: dict[str, Callable[[], Usage]] = {
+    no_paper = {"m": {"formula": "lapses:s", "paper": False}}
+    return {
         "peer": lambda: measure(peer, fine.study(29)),
         "tables": lambda: snakemake(fine.study(29), "tables"),
+        "tables, paper: false": lambda: snakemake(fine.study(29, models=no_paper), "tables"),
+        "full run": lambda: snakemake(fine.study(29)),
+        "idle rerun": lambda: snakemake(SCRATCH / "study"),
+    }
+
+
+def _show_medians(runs: dict[str, Callable[[], Usage]]) -> None:
+    usages = [{name: run() for name, run in runs.items()} for _ in range(REPEATS)]
+    show("29 subjects at 1 mm", [row(name, sorted(own[name] for own in usages)[REPEATS // 2]) for name in runs])
+    show("The full run's jobs", jobs_in_logs(SCRATCH / "study"))
+
+
+def headline(fine: Maps, _coarse: Maps) -> None:
+    """The main rows of `small`, which need only 29 maps."""
+    fine.make(29)
+    _show_medians(_small_runs(fine))
+
+
+def small(fine: Maps, _coarse: Maps) -> None:
+    fine.make(120)
+    measures = {f"M{k}": {"images": str(fine.folder / f"{{later{k}}}.nii.gz")} for k in range(4)}
+    visits = {"id_column": "quartet", "visit_column": "id", "images": str(fine.folder / "{id}.nii.gz")}
+    variants: dict[str, Callable[[], Usage]] = {
         "tables, test: even": lambda: snakemake(fine.study(29, test="even"), "tables"),
         "tables, four measures": lambda: snakemake(fine.study(29, measures=measures), "tables"),
         "tables, 120 subjects": lambda: snakemake(fine.study(120), "tables"),
         "tables, 120 scans of 30": lambda: snakemake(fine.study(120, **visits), "tables"),
-        "full run": lambda: snakemake(fine.study(29)),
-        "idle rerun": lambda: snakemake(SCRATCH / "study"),
     }
-    usages = [{name: run() for name, run in runs.items()} for _ in range(REPEATS)]
-    show("29 subjects at 1 mm", [row(name, sorted(own[name] for own in usages)[REPEATS // 2]) for name in runs])
-    show("The full run's jobs", jobs_in_logs(SCRATCH / "study"))
+    _show_medians(variants | _small_runs(fine))
 
 
 def cortex(fine: Maps, _coarse: Maps) -> None:
@@ -114,10 +133,10 @@ def library(_fine: Maps, _coarse: Maps) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, cortex, tfce, biobank, large, library)}
+    parts = {part.__name__: part for part in (headline, small, cortex, tfce, biobank, large, library)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("atlas", type=Path)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--parts", nargs="+", choices=parts, default=[name for name in parts if name != "headline"])
     args = parser.parse_args()
     atlases = [args.atlas.resolve().with_name(args.atlas.name.replace("1mm", size)) for size in ("1mm", "2mm")]
     if not all(atlas.is_file() for atlas in atlases):

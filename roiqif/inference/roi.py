@@ -170,10 +170,12 @@ class RoiFitter:
         self._components = options.components if calibrated else None
         self._signs = draw_signs(design.kinship.clusters.count, options.permutations, options.seed)
 
-    def fit(self, response: Response) -> tuple[RoiFit, paper.SweepInput | None]:
+    def fit(self, response: Response, with_paper: bool = True) -> tuple[RoiFit, paper.SweepInput | None]:
         """Both analyses of an ROI, and what is needed to refit the paper's at each κ."""
         design = self.design.rows(response.used)
-        if response.failure:
+        if not with_paper:
+            paper_fit = paper.PaperFit([])
+        elif response.failure:
             paper_fit = paper.PaperFit(paper.unfitted_lines(design, response.failure))
         else:
             paper_fit = paper.fit_paper(response.y, response.s, design, response.shapes, self.options)

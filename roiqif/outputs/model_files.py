@@ -18,8 +18,9 @@ from roiqif.sources.regions import Regions
 
 _MEASURE_TABLES = (
     *("tests.tsv", "overall.tsv", "estimates.tsv", "effects.tsv", "peaks.tsv", "inference.tex"),
-    *("table2_adjusted.tsv", "table2_adjusted.tex", "table2.tsv", "table2.tex"),
+    *("table2_adjusted.tsv", "table2_adjusted.tex"),
 )
+_PAPER_TABLES = ("table2.tsv", "table2.tex")
 
 
 def tfce_tables(has_images: bool) -> tuple[str, ...]:
@@ -27,9 +28,10 @@ def tfce_tables(has_images: bool) -> tuple[str, ...]:
     return ("clusters.tsv",) if has_images else ("clusters.tsv", "tfce.tsv")
 
 
-def model_tables(folders: Sequence[str], of_tfce: Sequence[str] = ()) -> list[str]:
+def model_tables(folders: Sequence[str], of_tfce: Sequence[str], with_paper: bool) -> list[str]:
     """The paths of a model's tables within its folder, given the measures' subfolders."""
-    paths = [folder + name for folder in folders for name in (*_MEASURE_TABLES, *of_tfce)]
+    names = (*_MEASURE_TABLES, *(_PAPER_TABLES if with_paper else ()), *of_tfce)
+    paths = [folder + name for folder in folders for name in names]
     paths += ["participants.tsv", "participants.tex"]
     if any(folders):
         paths.append("joint_tests.tsv")
@@ -60,7 +62,7 @@ def write_tables(folder: Path, info: MeasureInfo, results: ModelResults) -> None
     write_tsv(folder / "effects.tsv", rows.EFFECT_COLUMNS, effects)
     write_tsv(folder / "peaks.tsv", peak_columns(info.study.space.place_columns), peaks)
     (folder / "inference.tex").write_text(latex.inference_tex(info, results), "utf-8")
-    for table in (Table2.adjusted(results), Table2.paper(results)):
+    for table in filter(None, (Table2.adjusted(results), Table2.paper(results))):
         table.write(folder / f"{table.stem}.tsv", info.study.remark)
         (folder / f"{table.stem}.tex").write_text(latex.table2_tex(info, results, table), "utf-8")
 

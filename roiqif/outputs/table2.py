@@ -78,8 +78,10 @@ class Table2:
     floor: float = 0.0  # of the p-values
 
     @classmethod
-    def paper(cls, results: ModelResults) -> "Table2":
-        """The table of the paper's initial and proposed estimates."""
+    def paper(cls, results: ModelResults) -> "Table2 | None":
+        """The table of the paper's initial and proposed estimates, if the model has them."""
+        if not results.model.fits_paper:
+            return None
         lines = []
         for roi, method in product(results.rois, PAPER_METHODS):
             estimates = roi.fit.lines(method)

@@ -180,7 +180,7 @@ class _Planner:
         given["fits"] = [path for of_measure in fits for path in of_measure]
         title = f"Model {name}: writing tables and maps"
         tables = self._add("collate", [name], title, "results folder", **given)
-        self._draw(name, fits, self._for_drawing | {"results": tables["results"]})
+        self._draw(name, fits if model.fits_paper else [], self._for_drawing | {"results": tables["results"]})
         self._placebo(model, settings)
 
     def _fit(self, model: Model, measure: _Measure, settings: Path, parts: list[list[int]]) -> list[Path]:
@@ -214,12 +214,13 @@ class _Planner:
         return files
 
     def _draw(self, model: str, fits: list[list[Path]], saved: dict[str, Any]) -> None:
+        """`fits` are those to refit at several κ: each measure's, or none."""
         rois = len(self._survey.sizes)
         parts = resources.page_parts(rois)
         for part in range(1, parts + 1):
             share = {"part": part, "parts": parts}
             sweeps = []
-            for measure, of_measure in zip(self._measures, fits, strict=True):
+            for measure, of_measure in zip(self._measures, fits, strict=False):
                 labels = [model, measure.name, part]
                 title = "Model {}: refitting {} at several kappa, part {}".format(*labels)
                 sweeps.append(
@@ -279,9 +280,10 @@ class _Planner:
     def _list_tables(self) -> None:
         folders = [measure.folder for measure in self._measures]
         tables = {"qc": [f"qc/{folder}{name}" for folder in folders for name in QC_TABLES], "tables": [], "placebo": []}
+        no_paper = {model.spec.name for model in self._survey.models if not model.fits_paper}
         # Snakemake cannot name a file in a folder that has braces.
         for model in (name for name in self._survey.config.models if not {"{", "}"} & set(name)):
             of_tfce = tfce_tables(bool(self._survey.recipe)) if model in self._survey.tfce else ()
-            tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce)]
+            tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce, model not in no_paper)]
             tables["placebo"] += [f"{model}/{folder}{PLACEBO_TABLE}" for folder in folders]
         self.plan.tables = tables

@@ -142,7 +142,7 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
             if effect and rank < _MOST_VIEWERS:
                 viewers[view.info.measure.name, hypothesis.name] = (effect.what, effect.viewer())
     of_tfce = tfce_tables(views[0].info.study.has_images) if views[0].results.tfce else ()
-    files = model_tables([view.info.folder for view in views], of_tfce)
+    files = model_tables([view.info.folder for view in views], of_tfce, collated.model.fits_paper)
     files += [view.info.folder + placebo.TABLE for view in views if rates]
     joint_by_hypothesis = zip(*collated.joint, strict=True)
     return {

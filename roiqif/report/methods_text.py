@@ -67,7 +67,7 @@ def methods_paragraph(info: MeasureInfo, results: ModelResults, statements: list
         _CURVES if any(hypothesis.meaning.curve for hypothesis in results.hypotheses) else "",
         _joined(info, results),
         tfce_text.methods(info, results.tfce) if results.tfce else "",
-        _paper(results),
+        _paper(results) if results.model.fits_paper else "",
     ]
     return " ".join(passage for passage in passages if passage)
 

@@ -70,6 +70,7 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "roi": roi.result,
         "covariates": covariates,
         "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if fitted else [],
+        "has_paper": roi.model.fits_paper,
         "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],
         "notes": list(dict.fromkeys((line.method, line.note) for line in roi.fit.estimates if line.note)),
         "size": roi.whole.regions.size(roi.region),

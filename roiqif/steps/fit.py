@@ -22,7 +22,7 @@ def _fits(settings: FitSettings, regions: Regions, data: Shelf, part: int) -> It
     model = settings.model
     fitter = RoiFitter(model.design, model.spec.options)
     for index in settings.parts[part - 1]:
-        fit, sweep_input = fitter.fit(response_in(index, model, regions, data))
+        fit, sweep_input = fitter.fit(response_in(index, model, regions, data), model.fits_paper)
         yield index, fit
         if sweep_input:
             yield f"sweep-{index}", sweep_input

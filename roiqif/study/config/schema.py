@@ -224,6 +224,7 @@ class ModelConfig(Section):
     adjust: Terms | None = Field(None, description="Nuisance covariates.")
     subset: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values.")
     contrasts: Contrasts | None = Field(None, description="pairwise, or sums of terms by name.")
+    paper: bool = Field(True, description="Whether the paper's own estimator runs too.")
     kappa: Literal["fve", "aic"] | PositiveInt = Field("fve", description="Eigenfunctions of the paper's estimator.")
     fve: float = Field(_DEFAULTS.fve, gt=0, le=1, description="The share of variance for kappa: fve to reach.")
     fpca: Literal["smooth", "sample"] = Field("smooth", description="The source of the paper's eigenfunctions.")
@@ -246,7 +247,7 @@ class ModelConfig(Section):
         options = Options(test=study.test, **{key: getattr(self, key) for key in _MODEL_OPTIONS})
         subset = {column: [text.tidy(value) for value in values] for column, values in self.subset.items()}
         levels = {column: text.tidy(level) for column, level in study.reference.items()}
-        return ModelSpec(name, self.formula, self.adjust, subset, options, levels, self.contrasts)
+        return ModelSpec(name, self.formula, self.adjust, subset, options, levels, self.contrasts, self.paper)
 
 
 class Config(Section):

@@ -24,6 +24,7 @@ class ModelSpec:
     options: Options
     reference: dict[str, str] = field(default_factory=dict)  # levels by column, unless the formula names another
     contrasts: str | dict[str, str] | None = None
+    paper: bool = True  # as asked for; `Model.fits_paper` decides
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Model:
     factors: dict[str, Covariate]  # by label, as figures show them
     warnings: tuple[Problem, ...] = ()
     blended: tuple[str, ...] = ()  # factors with one slope for differences between subjects and change within them
+
+    @property
+    def fits_paper(self) -> bool:
+        """Whether the paper's own estimator runs, and so whether the model has its rows, files and figures."""
+        return self.spec.paper
 
     @property
     def locations(self) -> set[str]:
