@@ -115,11 +115,12 @@ class _QuickPoint:
         self._total_slope = total_slope
         self.shift = shift
         count = len(total_slope)
-        # The last row is all ones, so the factor's last column is the whitened sum of the moments.
-        factor = lapack.dgeqrf((start - (shift @ slope).reshape(start.shape)).T, overwrite_a=True)[0]
-        self._triangle = factor[:count, :count]
-        self._whitened = factor[:count, count]
-        self.q = float(self._whitened @ self._whitened)
+        # The arrays are so small that the calls take the time: `dot` starts sooner than `@`.
+        values = start - shift.dot(slope)
+        # The last column is all ones, so the factor's is the whitened sum of the moments.
+        self._factor = lapack.dgeqrf(values.reshape(count + 1, -1).T, overwrite_a=True)[0]
+        self._whitened = self._factor[:count, count]
+        self.q = float(self._whitened.dot(self._whitened))
 
     @classmethod
     def at_start(cls, moments: Moments, whitening: Array) -> "_QuickPoint":
@@ -134,18 +135,18 @@ class _QuickPoint:
             # Every trial's moments are sums of these columns, whose inner products a QR keeps in far fewer rows.
             triangle = np.linalg.qr(stack.reshape(count, n).T, mode="r")
             stack = np.transpose(triangle).reshape(p + 1, len(start), count)
-        return cls(stack[0], stack[1:].reshape(p, -1), total_slope, np.zeros(p))
+        return cls(stack[0].ravel(), stack[1:].reshape(p, -1), np.asfortranarray(total_slope), np.zeros(p))
 
     def moved(self, step: Array) -> "_QuickPoint":
         return _QuickPoint(self._start, self._slope, self._total_slope, self.shift + step)
 
     def newton(self) -> tuple[Array, float]:
         # BLAS solves the triangles: LAPACK's own routine starts threads even for these tiny ones.
-        p = len(self.shift)
-        jacobian = blas.dtrsm(1.0, self._triangle, self._total_slope, trans_a=1)
+        count, p = self._total_slope.shape
+        jacobian = blas.dtrsm(1.0, self._factor[:count, :count], self._total_slope, trans_a=1)
         factor = lapack.dgeqrf(np.concatenate([jacobian, self._whitened[:, None]], axis=1))[0]
         along = factor[:p, p]
-        return blas.dtrsv(factor[:p, :p], along), float(along @ along)
+        return blas.dtrsv(factor[:p, :p], along), float(along.dot(along))
 
 
 def distinct_moments(moments: Moments) -> int:
@@ -196,7 +197,7 @@ def solve(moments: Moments, halving: bool = True, patient: bool = True) -> Solut
             break
         trial = point.moved(step)
         while halving and trial.q > point.q + slack and length > TOLERANCE:
-            step = step / 2
+            step *= 0.5
             length = length / 4
             trial = point.moved(step)
         if not trial.q < np.inf:

@@ -5,6 +5,7 @@ points, less the pairs of a point with itself.
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,15 @@ from roiqif._linalg import Array, FitError, row_squares, times
 from roiqif.qif.curves import Curves
 
 _BLOCK = 512
+_KERNEL_BLOCK = 128  # points, so that few grid points are near them
 _CANDIDATES = 10
+_LEAST_SAVING = 1.5  # points for each node, below which condensing them costs more than it saves
 _SINGULAR = 1e-9
 _KERNEL_PEAK = 0.75  # the Epanechnikov kernel at 0
 _POWERS = ((0, 0), (1, 0), (2, 0), (1, 1))  # of a pair's two offsets, in the sums that a local plane needs
+# Each sum is of a polynomial of degree 6 at most, which its values at seven Chebyshev nodes determine.
+_NODES = -np.cos(np.pi * np.arange(7) / 6)
+_POWERS_TO_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 class BandwidthError(FitError):
@@ -31,6 +37,39 @@ class _KernelSums(NamedTuple):
     # The pairs of a point with itself, to be taken out:
     self_mass: Array  # (`_POWERS`, grid, grid): of ones
     self_square: Array  # (the first two `_POWERS`, grid, grid): of the squared values
+
+
+class _Points(NamedTuple):
+    """Rising times, and all that is summed over them, with a column for each."""
+
+    times: Array
+    values: Any
+    patterns: Any
+    mass: Array
+    squares: Array
+
+    def condensed(self, kinks: Array) -> "_Points":
+        """Fewer points that give the same sums, of any function that is such a polynomial between the kinks.
+
+        Each stretch's points hand their values to its nodes, in the shares of Lagrange's interpolation. All subjects
+        must share the times.
+        """
+        count = len(self.times)
+        edges = np.unique(np.concatenate([np.searchsorted(self.times, kinks), np.arange(0, count, _BLOCK), [count]]))
+        lengths = np.diff(edges)
+        if count < _LEAST_SAVING * len(_NODES) * len(lengths):
+            return self
+        first = self.times[edges[:-1]]
+        half = (self.times[edges[1:] - 1] - first) / 2
+        position = (self.times - first.repeat(lengths)) / np.where(half > 0, half, 1).repeat(lengths) - 1
+        powers = np.ones((len(_NODES), count))
+        for degree in range(1, len(_NODES)):
+            np.multiply(powers[degree - 1], position, out=powers[degree])
+        shares = powers.T @ _POWERS_TO_NODES
+        values = np.concatenate([self.values[:, a:b] @ shares[a:b] for a, b in pairwise(edges.tolist())], axis=1)
+        mass = np.add.reduceat(shares, edges[:-1]).ravel()
+        squares = np.add.reduceat(shares * self.squares[:, None], edges[:-1]).ravel()
+        return _Points((first[:, None] + half[:, None] * (1 + _NODES)).ravel(), values, mass[None], mass, squares)
 
 
 class CovarianceSmoother:
@@ -93,15 +132,20 @@ class CovarianceSmoother:
         shift = centre * (variance.T * tilt - covariance * tilt.T) / determinant
         return (level + level.T) / 2 - shift - shift.T
 
+    def _points(self, kinks: Array) -> _Points:
+        points = _Points(self._times, self._values, self._patterns, self._mass, self._squares)
+        return points.condensed(kinks) if self.curves.common_grid else points
+
     def _kernel_sums(self, bandwidth: float) -> _KernelSums:
+        points = self._points(np.concatenate([self.grid - bandwidth, self.grid + bandwidth]))
         size = len(self.grid)
         by_subject = np.zeros((len(self._weights), 2, size))
         by_pattern = np.zeros((len(self._pattern_weights), 3, size))
         self_mass = np.zeros((4, size, size))
         self_square = np.zeros((2, size, size))
-        for start in range(0, len(self._times), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            at = self._times[block]
+        for start in range(0, len(points.times), _KERNEL_BLOCK):
+            block = slice(start, start + _KERNEL_BLOCK)
+            at = points.times[block]
             near = slice(*np.searchsorted(self.grid, [at[0] - bandwidth, at[-1] + bandwidth]))
             offset = (at - self.grid[near, None]) / bandwidth
             width = len(offset)
@@ -110,12 +154,12 @@ class CovarianceSmoother:
             np.multiply(kernel[0], offset, out=kernel[1])
             np.multiply(kernel[1], offset, out=kernel[2])
             stacked = kernel.reshape(3 * width, len(at)).T
-            of_values = self._values[:, block] @ stacked[:, : 2 * width]
+            of_values = points.values[:, block] @ stacked[:, : 2 * width]
             by_subject[:, :, near] += of_values.reshape(len(by_subject), 2, width)
-            by_pattern[:, :, near] += (self._patterns[:, block] @ stacked).reshape(len(by_pattern), 3, width)
-            self_mass[:3, near, near] += kernel @ (kernel[0] * self._mass[block]).T
-            self_mass[3, near, near] += kernel[1] @ (kernel[1] * self._mass[block]).T
-            self_square[:, near, near] += kernel[:2] @ (kernel[0] * self._squares[block]).T
+            by_pattern[:, :, near] += (points.patterns[:, block] @ stacked).reshape(len(by_pattern), 3, width)
+            self_mass[:3, near, near] += kernel @ (kernel[0] * points.mass[block]).T
+            self_mass[3, near, near] += kernel[1] @ (kernel[1] * points.mass[block]).T
+            self_square[:, near, near] += kernel[:2] @ (kernel[0] * points.squares[block]).T
         return _KernelSums(by_subject, by_pattern, self_mass, self_square)
 
     def candidates(self) -> Array:
@@ -147,7 +191,7 @@ class CovarianceSmoother:
         products, overlaps = self._on_grid
         spread = surface @ overlaps
         fitted = self._pattern_weights @ np.einsum("ijk,ikj->i", spread, spread)
-        fitted -= self._mass @ self._diagonal(surface) ** 2
+        fitted -= self._between_steps.mass @ self._diagonal(surface, self._between_steps.times) ** 2
         return float(self._squared_products - 2 * np.vdot(surface, products) + fitted) / remaining**2
 
     def noise_variance(self, surface: Array) -> float:
@@ -155,19 +199,23 @@ class CovarianceSmoother:
         middle = np.abs(self._times - self._times[0] - self._span / 2) <= self._span / 4
         if not middle.any():
             middle[:] = True
-        excess = self._squares - self._mass * self._diagonal(surface)
+        excess = self._squares - self._mass * self._diagonal(surface, self._times)
         return float(excess[middle].sum() / self._mass[middle].sum())
 
     @cached_property
-    def _interpolation(self) -> tuple[Array, Array]:
+    def _between_steps(self) -> _Points:
+        """For sums of the interpolated surface, whose kinks are the grid's points."""
+        return self._points(self.grid)
+
+    def _interpolation(self, at: Array) -> tuple[Array, Array]:
         """Each time's grid cell, and its share of the way through that cell."""
-        position = np.interp(self._times, self.grid, np.arange(len(self.grid)))
+        position = np.interp(at, self.grid, np.arange(len(self.grid)))
         cell = np.minimum(position.astype(int), len(self.grid) - 2)
         return cell, position - cell
 
-    def _diagonal(self, surface: Array) -> Array:
-        """The interpolated surface at (t, t), for each observed time."""
-        cell, share = self._interpolation
+    def _diagonal(self, surface: Array, at: Array) -> Array:
+        """The interpolated surface at (t, t), for each of these times."""
+        cell, share = self._interpolation(at)
         on = np.diagonal(surface)
         beside = np.diagonal(surface, 1)
         return (1 - share) ** 2 * on[cell] + 2 * share * (1 - share) * beside[cell] + share**2 * on[cell + 1]
@@ -175,17 +223,18 @@ class CovarianceSmoother:
     @cached_property
     def _on_grid(self) -> tuple[Array, Array]:
         """With P the interpolation matrix: Pᵀ(off-diagonal products)P, and PᵀP for each pattern."""
-        cell, share = self._interpolation
-        points = np.arange(len(cell))
+        points = self._between_steps
+        cell, share = self._interpolation(points.times)
+        rows = np.arange(len(cell))
         steps = np.arange(len(self.grid))
         hats = np.zeros((len(cell), len(self.grid)))
-        hats[points, cell] = 1 - share
-        hats[points, cell + 1] = share
-        sums = times(self._values, hats)
-        products = (sums.T * self._weights) @ sums - (hats.T * self._squares) @ hats
+        hats[rows, cell] = 1 - share
+        hats[rows, cell + 1] = share
+        sums = times(points.values, hats)
+        products = (sums.T * self._weights) @ sums - (hats.T * points.squares) @ hats
         overlaps = np.zeros((len(self._pattern_weights), len(steps), len(steps)))
-        overlaps[:, steps, steps] = self._patterns @ hats**2
-        beside = self._patterns @ (hats[:, :-1] * hats[:, 1:])
+        overlaps[:, steps, steps] = points.patterns @ hats**2
+        beside = points.patterns @ (hats[:, :-1] * hats[:, 1:])
         overlaps[:, steps[:-1], steps[1:]] = overlaps[:, steps[1:], steps[:-1]] = beside
         return products, overlaps
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import roiqif
+from roiqif.qif import smoother
+from roiqif.qif.curves import Curves
 
 
 def problem(seed=0, n=40, m=20):
@@ -64,6 +66,23 @@ def test_smoother_across_blocks_of_points():
     y, _, t = problem(n=2, m=600)
     pcs = roiqif.fit_fpca(y, bandwidth=0.1, grid=7)
     assert_allclose(pcs.covariance, literal.smooth(y, [t, t], pcs.grid, 0.1), rtol=1e-9)
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_condensing_many_points_changes_no_surface_or_score(monkeypatch, ties):
+    """Uneven times with a gap. Tied ones also leave stretches of no length, and fall on the kinks."""
+    rng = np.random.default_rng(0)
+    t = np.sort(np.r_[0, rng.uniform(0, 0.4, 1000), rng.uniform(0.43, 1, 2000), 1])
+    curves = Curves.on_grid(rng.normal(size=(4, len(t))).cumsum(axis=1), t.round(2) if ties else t)
+    found = []
+    for saving in (0, np.inf):
+        monkeypatch.setattr(smoother, "_LEAST_SAVING", saving)
+        fit = smoother.CovarianceSmoother(curves, np.linspace(0, 1, 51))
+        surfaces = {bandwidth: fit.smooth(bandwidth) for bandwidth in (0.05, 0.123, 0.35)}
+        found.append((list(surfaces.values()), [fit.gcv(surface, width) for width, surface in surfaces.items()]))
+    (surfaces, scores), (plain_surfaces, plain_scores) = found
+    assert_allclose(surfaces, plain_surfaces, rtol=0, atol=1e-11 * np.abs(plain_surfaces).max())
+    assert_allclose(scores, plain_scores, rtol=1e-10)
 
 
 @settings(max_examples=25)
