@@ -83,6 +83,7 @@ class _Planner:
         if survey.recipe:
             masks = self._add("mask_rois", [], "Building the ROIs' masks", "regions", settings=atlas)
             self.plan.regions = masks["regions"]
+        self._early = atlas if survey.recipe and survey.recipe.points_are_known else None  # reading need not wait
         # Without atlas.mask, TFCE searches the ROIs' union, whose values have been read already.
         self._search = self.plan.regions
         if any(request.in_mask for request in survey.tfce.values()):
@@ -156,10 +157,11 @@ class _Planner:
         self, rule: str, measure: str, batches: dict[str, tuple[int, Path]], regions: Path, doing: str
     ) -> dict[str, list[Path]]:
         jobs = []
+        given = {"regions": self._early or regions, "early": bool(self._early)}
         for name, (scans, batch) in batches.items():
             self._needs[rule] = self._sizes.extraction(scans)
             title = f"{doing.format(scans)} of {measure}"
-            jobs.append(self._add(rule, [measure, name], title, "values record batch", settings=batch, regions=regions))
+            jobs.append(self._add(rule, [measure, name], title, "values record batch", settings=batch, **given))
         return {"values": [job["values"] for job in jobs], "records": [job["record"] for job in jobs]}
 
     def _profiles(self, source: Source, ids: tuple[str, ...]) -> dict[str, list[Path]]:

@@ -6,14 +6,18 @@ from pathlib import Path
 from roiqif.pipeline.extraction import MapBatch, extract
 from roiqif.pipeline.progress import Progress
 from roiqif.records.storage import MAIN, load, save_items
+from roiqif.sources.atlas.points import known_points
+from roiqif.sources.atlas.rois import RoiRecipe
 from roiqif.sources.regions import Regions
 
 
-def run(settings: Path, regions: Path, values: Path, record: Path, batch: Path) -> None:
+def run(settings: Path, regions: Path, early: bool, values: Path, record: Path, batch: Path) -> None:
+    """An `early` job does not wait for the masks: its `regions` are their recipe."""
+    points = known_points(load(regions, RoiRecipe)) if early else load(regions, Regions).points
     shutil.copyfile(settings, batch)  # the next run shares out the maps as this one did
     maps = load(settings, MapBatch)
     # A stack is its whole stage. Snakemake's own process counts the batches of single maps.
     is_stack = len(maps.files) == 1
     advance = Progress("Maps read", len(maps.scans)).advance if is_stack else lambda: None
-    batch_record, thumbnails = extract(maps, load(regions, Regions).points, values, advance)
+    batch_record, thumbnails = extract(maps, points, values, advance)
     save_items(record, [(MAIN, batch_record), ("thumbnails", thumbnails)])

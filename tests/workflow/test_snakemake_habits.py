@@ -141,5 +141,5 @@ def test_the_manual_shows_the_rule_graph(study):
         return {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", graph)}
 
     drawn = edges(study.snakemake("--rulegraph", "mermaid-js"))
-    assert {("mask_rois", "extract"), ("extract", "screen"), ("screen", "fit"), ("fit", "collate")} < drawn
+    assert {("mask_rois", "screen"), ("extract", "screen"), ("screen", "fit"), ("fit", "collate")} < drawn
     assert drawn == edges((CHECKOUT / "docs/running.md").read_text())

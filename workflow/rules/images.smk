@@ -10,6 +10,7 @@ rule mask_rois:
         directory(ROIQIF_WORK / "mask_rois/{job}"),
     log:
         "logs/mask_rois/{job}.log",
+    priority: 4
     resources:
         **STUDY.needs,
     params:
@@ -21,7 +22,10 @@ rule mask_rois:
 
 
 rule extract:
-    """Reads a batch of maps through the masks: a row a scan, a column a voxel."""
+    """Reads a batch of maps through the masks: a row a scan, a column a voxel.
+
+    It waits for the masks only if the atlas must be resampled or cut by a mask.
+    """
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),

@@ -10,6 +10,7 @@ from nilearn.masking import apply_mask
 
 from roiqif._linalg import Array
 from roiqif._problems import refuse
+from roiqif.sources.atlas.points import arrange, known_points
 from roiqif.sources.atlas.rois import RoiRecipe
 from roiqif.sources.images.grid import Grid
 from roiqif.sources.images.header import Image
@@ -39,11 +40,9 @@ def mask_rois(recipe: RoiRecipe) -> Regions:
     voxels = voxels[np.argsort(origins)]
     origins = np.sort(origins) - 1
 
-    members = []
-    for roi, atlas_voxels in zip(recipe.rois, recipe.voxels, strict=True):
-        found = np.sort(voxels[_occurrences(atlas_voxels, origins)])
-        members.append(_mirrored_order(found, grid, recipe.midline) if roi.pair else found)
-    points, columns = _share_points(members)
+    points, columns = arrange(recipe, [voxels[_occurrences(atlas_voxels, origins)] for atlas_voxels in recipe.voxels])
+    # The maps may have been read at these points already.
+    assert not recipe.points_are_known or np.array_equal(points, known_points(recipe))
     items = tuple(
         Region(roi.roi, roi.name, roi_columns, roi.merged, recipe.midline if roi.pair else None)
         for roi, roi_columns in zip(recipe.rois, columns, strict=True)
@@ -71,25 +70,6 @@ def _occurrences(wanted: Array, rising: Array) -> Array:
     lengths = stops - starts
     # All the ranges from a start to its stop, end to end, without a loop.
     return np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
-
-
-def _share_points(members: list[Array]) -> tuple[Array, list[Array]]:
-    """From each ROI's voxels, the points to read, and each ROI's columns among them.
-
-    Each voxel is read once, in the order of the first ROI that holds it.
-    """
-    listed = np.concatenate(members)
-    _, first, inverse = np.unique(listed, return_index=True, return_inverse=True)
-    columns = np.argsort(np.argsort(first))[inverse]
-    roi_ends = np.cumsum([len(voxels) for voxels in members])
-    return listed[np.sort(first)], np.split(columns, roi_ends[:-1])
-
-
-def _mirrored_order(voxels: Array, grid: Grid, midline: float) -> Array:
-    """The order of s, with the left side run through as the mirror image of the right."""
-    indices = grid.indices(voxels)
-    from_midline = np.abs(grid.world(indices)[0] - midline).round(3)
-    return voxels[np.lexsort((-from_midline, *indices[1:]))]
 
 
 def _volume(image: Image) -> Array:

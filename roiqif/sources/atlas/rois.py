@@ -32,6 +32,11 @@ class RoiRecipe:
     mask: Image | None
     grid: Grid  # of the maps
 
+    @property
+    def points_are_known(self) -> bool:
+        """Whether the masks will cover just the ROIs' voxels in the atlas, with nothing to resample or cut away."""
+        return self.mask is None and self.source.matches(self.grid)
+
 
 def choose_rois(
     known: list[Roi], present: set[int], wanted: list[str] | None, merge: dict[str, list[str]], problems: Problems
