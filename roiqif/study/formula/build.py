@@ -74,7 +74,7 @@ def _build(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array]) -> Mod
     model_problems.stop_on_errors()
 
     columns = [name for factor in factors.values() for name in factor.names.values() if name not in locations]
-    scans = with_years(scans, columns, where)
+    scans = with_years(scans, columns, where, model_problems)
     choice = choose_scans(spec.subset, scans, columns, where, model_problems)
     if not choice.chosen:
         raise InputError(*choice.once_only)

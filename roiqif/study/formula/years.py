@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from roiqif._problems import InputError, Problem, listing, refuse
+from roiqif._problems import InputError, Problem, Problems, listing, refuse
 from roiqif.study.formula.expression import dates_of
 from roiqif.study.scans.scans import Scans, subject_key, visit_key
 from roiqif.study.tables import text
@@ -16,7 +16,7 @@ _LONGEST_FOLLOW_UP = 60  # years; beyond it, one date is a slip or a code such a
 _MOST_NAMED = 5
 
 
-def with_years(scans: Scans, names: Iterable[str], where: str) -> Scans:
+def with_years(scans: Scans, names: Iterable[str], where: str, problems: Problems) -> Scans:
     """The scans with a column for each of the names that is a call of years()."""
     table = scans.table
     for name in dict.fromkeys(names):
@@ -26,17 +26,18 @@ def with_years(scans: Scans, names: Iterable[str], where: str) -> Scans:
         if scans.table.has(name):
             cause = f"{name} is both a transform and a column of {table.source}."
             raise refuse(where, cause, f"For the column, write `{name}`. For the transform, rename the column.")
-        table = table.with_cells(name, _years(scans, column, where), table.places(column))
+        table = table.with_cells(name, _years(scans, column, where, problems), table.places(column))
     return replace(scans, table=table)
 
 
-def _years(scans: Scans, column: str, where: str) -> list[str]:
+def _years(scans: Scans, column: str, where: str, problems: Problems) -> list[str]:
     """For each row of the table, the years since the subject's first.
 
     Rows that are not analysed count too, so that leaving a scan out never moves the subject's others.
     """
     table = scans.table
     moments = _moments(scans, column)
+    moments |= _moments_without_scans(scans, column, moments, problems)
     subjects = table.cells(scans.id_column)
     rows_by_subject = defaultdict(list)
     for row in moments:
@@ -58,10 +59,11 @@ def _years(scans: Scans, column: str, where: str) -> list[str]:
 
 
 def _moments(scans: Scans, column: str) -> dict[int, datetime]:
-    """The date in each row that has one, and is of a subject of the study."""
+    """The date in each of the study's own rows that has one, and is of a subject who is analysed."""
     table = scans.table
     cells = [visit_key(cell) for cell in table.cells(column)]
     rows = [row for rows in scans.rows_by_subject.values() for row in rows if not text.is_missing(cells[row])]
+    rows = [row for row in rows if row not in scans.further_rows]
     table.refuse_sheet_errors(column, rows)
     try:
         by_cell = _read(scans, column, [cells[row] for row in rows])
@@ -71,6 +73,42 @@ def _moments(scans: Scans, column: str) -> dict[int, datetime]:
         raise refuse(where, f"'{column}' {error.cause}.", error.remedy) from None
     _refuse_other_text(scans, column, [row for row in rows if cells[row] not in by_cell])
     return {row: by_cell[cells[row]] for row in rows}
+
+
+def _moments_without_scans(
+    scans: Scans, column: str, of_scans: dict[int, datetime], problems: Problems
+) -> dict[int, datetime]:
+    """The dates of the visits that only a further table has. No scan needs one, so a bad one is only a warning."""
+    cells = [visit_key(cell) for cell in scans.table.cells(column)]
+    dated = [[row for row in rows if not text.is_missing(cells[row])] for rows in scans.rows_by_subject.values()]
+    wanted = [cells[row] for row in of_scans]
+    others = dict.fromkeys(cells[row] for rows in dated for row in rows if row in scans.further_rows)
+    by_cell: dict[str, datetime] = {}
+    while others:
+        try:
+            by_cell = _read(scans, column, [*wanted, *others])
+            break
+        except DatesError as error:
+            blamed = others.keys() & set(error.cells) or set(others)
+            others = {cell: None for cell in others if cell not in blamed}
+    moments = {}
+    bad = []
+    for rows in dated:
+        own = [of_scans[row] for row in rows if row in of_scans]
+        for row in rows:
+            if row in of_scans or not own:
+                continue
+            moment = by_cell.get(cells[row])
+            if moment and (max(moment, *own) - min(moment, *own)) / _YEAR <= _LONGEST_FOLLOW_UP:
+                moments[row] = moment
+            else:
+                bad.append(row)
+    if bad:
+        subjects = list(dict.fromkeys(scans.table.cells(scans.id_column)[row] for row in bad))
+        cause = f"For subject {listing(subjects)}, '{column}' is no likely date at a visit without a scan, so "
+        cause += "years() does not count from that visit."
+        problems.warn(scans.table.where(bad[0], column), cause, "Write it as YYYY-MM-DD, or leave it empty if unknown.")
+    return moments
 
 
 def _read(scans: Scans, column: str, wanted: list[str]) -> dict[str, datetime]:

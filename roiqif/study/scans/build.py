@@ -1,14 +1,15 @@
 """Turns a table with a row a scan into the study's scans."""
 
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from roiqif._problems import Problems, nearest, refuse
+from roiqif._problems import InputError, Problems, listing, nearest, refuse
 from roiqif.study import limits
 from roiqif.study.config.yaml_text import as_setting
 from roiqif.study.scans.matching import PADDING_REMEDY, unpadded
-from roiqif.study.scans.per_subject import carried, filled_once, once_only, rows_by_subject
+from roiqif.study.scans.per_subject import Conflict, carried, filled_once, once_only, rows_by_subject
 from roiqif.study.scans.related import warn_of_related
+from roiqif.study.scans.repeating_forms import rows_beside_scans
 from roiqif.study.scans.scans import Scan, Scans, warn_of_near_misses
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
@@ -16,6 +17,7 @@ from roiqif.study.tables.missing_codes import Codes
 from roiqif.study.tables.table import Table
 
 ID_COLUMNS = ("participant_id", "subjectID", "subject", "subject_id", "id")
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -61,26 +63,33 @@ def unwanted(table: Table, scans: Sequence[Scan], roles: Roles) -> dict[int, str
     return reasons
 
 
-def scans_from(table: Table, roles: Roles, problems: Problems) -> Scans:
-    """The table's wanted scans, checked, and sorted by subject and visit."""
+def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: range = range(0)) -> Scans:
+    """The table's wanted scans, checked, and sorted by subject and visit.
+
+    The `further_rows`, at the table's end, are no scans. They only tell more of their subjects.
+    """
     id_column = required_id_column(table, roles.id_column)
-    count = len(table.lines)
+    count = len(table.lines) - len(further_rows)
     if count > limits.SUBJECTS:
         raise refuse(table.source, f"{count:,} scans exceed the limit of {limits.SUBJECTS:,}.", "Use fewer.")
     if isinstance(roles.codes.given, Mapping):
         for column in roles.codes.given:
             table.find(column)  # refuses one that the table lacks
     table = roles.codes.blanked(table, id_column, roles.visit_column)
-    table = carried(table, id_column, roles.per_subject)
-    _check_inclusions(table, roles, problems)
-    _warn_of_sparse_roles(table, id_column, roles, problems)
+    table, conflicts = carried(table, id_column, roles.per_subject, further_rows)
+    _check_inclusions(table, count, roles, problems)
 
     visits = _optional_cells(table, roles.visit_column)
     families = _optional_cells(table, roles.family_column)
     scans = list(map(Scan, table.cells(id_column), visits, families))
     _check_exclusions(scans, roles, table.source, problems)
-    reasons = unwanted(table, scans, roles)
-    rows = _wanted_rows(table, scans, reasons, roles.visit_column, problems)
+    scans = scans[:count]
+    _report_conflicts(conflicts, table, scans, roles, problems)
+    _warn_of_sparse_roles(table, scans, id_column, roles, problems)
+    reasons = {row: reason for row, reason in unwanted(table, scans, roles).items() if row < count}
+    beside = rows_beside_scans(table, scans, reasons, problems)
+    reasons = {row: reason for row, reason in reasons.items() if row not in beside}
+    rows = _wanted_rows(table, scans, beside.union(reasons), roles.visit_column, problems)
     kept = [rows[key] for key in sorted(rows, key=lambda key: (key[0], text.natural_order(key[1])))]
     if not kept:
         problems.stop_on_errors()
@@ -106,6 +115,7 @@ def scans_from(table: Table, roles: Roles, problems: Problems) -> Scans:
         family_column=roles.family_column,
         codes=roles.codes,
         date_order=roles.date_order,
+        further_rows=further_rows,
     )
     warn_of_related(found, problems)
     return found
@@ -150,9 +160,28 @@ def _report_duplicate(scan: Scan, where: str, first_place: str, problems: Proble
         problems.error(where, f"The ID '{scan}' appears twice, also in {also}.", remedy)
 
 
-def _check_inclusions(table: Table, roles: Roles, problems: Problems) -> None:
+def _report_conflicts(
+    conflicts: Sequence[Conflict], table: Table, scans: Sequence[Scan], roles: Roles, problems: Problems
+) -> None:
+    """Reports the subjects with two values of a per_subject column. Those who are left out need not agree."""
+    for column in dict.fromkeys(conflict.column for conflict in conflicts):
+        # A value that is in doubt cannot itself leave its subject out.
+        include = {name: roles.include[name] for name in roles.include if table.find(name) != table.find(column)}
+        skipped = unwanted(table, scans, replace(roles, include=include))
+        analysed = {scan.key[0] for row, scan in enumerate(scans) if row not in skipped}
+        found = [conflict for conflict in conflicts if conflict.column == column and conflict.subject in analysed]
+        errors = [conflict.problem for conflict in found if not conflict.is_settled]
+        if errors:
+            raise InputError(*errors[:_MOST_NAMED])
+        if found:
+            first, *others = found
+            more = f" So too for subject {listing([other.subject for other in others])}." if others else ""
+            problems.warn(first.problem.where, first.problem.cause + more, first.problem.remedy)
+
+
+def _check_inclusions(table: Table, count: int, roles: Roles, problems: Problems) -> None:
     for column, values in roles.include.items():
-        table.refuse_sheet_errors(column, range(len(table.lines)))
+        table.refuse_sheet_errors(column, range(count))
         levels = {text.level_key(cell): cell for cell in set(table.cells(column)) if cell}
         if not levels:
             raise refuse("include", f"The column '{column}' has no value in any row.", "Fill it in, or use another.")
@@ -162,10 +191,15 @@ def _check_inclusions(table: Table, roles: Roles, problems: Problems) -> None:
         warn_of_near_misses(column, table.cells(column), values, "include", problems)
 
 
-def _warn_of_sparse_roles(table: Table, id_column: str, roles: Roles, problems: Problems) -> None:
+def _warn_of_sparse_roles(
+    table: Table, scans: Sequence[Scan], id_column: str, roles: Roles, problems: Problems
+) -> None:
     """Warns of columns that choose or relate the scans, and are too empty to do so."""
     for column in roles.include:
-        if filled_once(table.cells(column), rows_by_subject(table, id_column)):
+        cells = table.cells(column)
+        having = filled_once(cells, rows_by_subject(table, id_column))
+        filled = {scan.key for scan, cell in zip(scans, cells, strict=False) if not text.is_missing(cell)}
+        if any(scan.key[0] in having and scan.key not in filled for scan in scans):
             problem = once_only("include", column)
             problems.warn(problem.where, problem.cause, problem.remedy)
     if roles.family_column and all(map(text.is_missing, table.cells(roles.family_column))):

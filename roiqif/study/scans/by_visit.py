@@ -1,9 +1,10 @@
 """The key `by_visit`: a column for each visit, such as age and age_ses02, becomes one covariate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from roiqif._problems import Problems, listing, nearest, refuse
+from roiqif.study.config.yaml_text import as_setting
 from roiqif.study.scans.scans import Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
@@ -65,16 +66,19 @@ def _check(table: Table, visit_column: str, name: str, columns: Mapping[str, str
         raise refuse(where, cause, "List it under its visit, or give the new covariate another name.")
 
 
-def report_by_visit(scans: Scans, by_visit: ByVisit, problems: Problems) -> list[str]:
+def report_by_visit(scans: Scans, by_visit: ByVisit, per_subject: Sequence[str], problems: Problems) -> list[str]:
     """Warns of the visits for which no column is named, and gives sentences for the methods."""
     sentences = []
+    carried = set(map(scans.table.find, per_subject))
     for name, columns in by_visit.items():
         keys = set(map(_key, columns))
         visits = dict.fromkeys(scan.visit for scan in scans.items)
         others = [hidden(visit) for visit in visits if _key(visit) not in keys]
-        if others:
+        if others and scans.table.find(name) not in carried:
             cause = f"No column is named for visit {listing(others)}, so those scans have no value for '{name}'."
-            problems.warn(f"by_visit, {name}", cause, "Name the column, if there is one.")
+            remedy = "Name the column, if there is one. If one value holds for all of a subject's scans, write "
+            remedy += f"{as_setting('per_subject', [*per_subject, name])}."
+            problems.warn(f"by_visit, {name}", cause, remedy)
         sources = ", ".join(f"'{column}' at visit {hidden(visit)}" for visit, column in columns.items())
         sentences.append(f"The covariate {name} was taken from the columns {sources}.")
     return sentences

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from roiqif._problems import Problems, listing, refuse
 from roiqif.study.scans.matching import Matching, unlisted
-from roiqif.study.scans.scans import Scan, Scans
+from roiqif.study.scans.scans import Scan, Scans, visit_key
 from roiqif.study.tables import text
 
 _ANY = "\0"  # no path holds this, so a * in an ID stays a *
@@ -83,7 +83,8 @@ class PathPattern:
         """The ways to write a value: an ID and a visit may be with or without their BIDS prefixes."""
         prefix = _PREFIXES.get(name, "")
         bare = value.removeprefix(prefix)
-        return list(dict.fromkeys([value, bare, prefix + bare]))
+        key = visit_key(value) if name == "visit" else bare
+        return list(dict.fromkeys([value, bare, prefix + bare, key, prefix + key]))
 
     def expected(self, values: Mapping[str, str]) -> str:
         """Where the file for these values should be, for a message."""

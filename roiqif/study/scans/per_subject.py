@@ -1,13 +1,23 @@
 """Columns that are filled in only one of a subject's rows, as REDCap exports those of the first visit's forms."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+from typing import NamedTuple
 
-from roiqif._problems import Problem, refuse
+from roiqif._problems import Problem
 from roiqif.study.config.yaml_text import as_setting
 from roiqif.study.scans.scans import subject_key
 from roiqif.study.tables import text
-from roiqif.study.tables.table import Table
+from roiqif.study.tables.table import Column, Table
+
+
+class Conflict(NamedTuple):
+    """A subject's two values of a column."""
+
+    subject: str
+    column: str
+    problem: Problem
+    is_settled: bool  # the scans agree, and only a row without a scan differs
 
 
 def rows_by_subject(table: Table, id_column: str) -> dict[str, list[int]]:
@@ -38,21 +48,36 @@ def once_only(where: str, column: str) -> Problem:
     return Problem(where, cause, remedy)
 
 
-def carried(table: Table, id_column: str, columns: Sequence[str]) -> Table:
-    """The table with each subject's one value of these columns in all of their rows."""
+def carried(
+    table: Table, id_column: str, columns: Sequence[str], further_rows: Container[int]
+) -> tuple[Table, list[Conflict]]:
+    """The table with each subject's one value of these columns in all of their rows, and the subjects who have two.
+
+    The study's own rows come before the `further_rows`, so a value of theirs is the one that is carried.
+    """
+    subjects = rows_by_subject(table, id_column)
+    filled_columns = []
+    conflicts = []
     for column in columns:
         cells = list(table.cells(column))
         places = list(table.places(column))
-        for subject, rows in rows_by_subject(table, id_column).items():
+        for subject, rows in subjects.items():
             filled = [row for row in rows if not text.is_missing(cells[row])]
-            for row in filled[1:]:
-                if text.level_key(cells[row]) != text.level_key(cells[filled[0]]):
-                    cause = f"For subject {subject}, '{column}' is '{cells[row]}' here, but '{cells[filled[0]]}' in "
-                    cause += f"{places[filled[0]]}."
-                    raise refuse(places[row], cause, "Correct one, or take the column out of per_subject.")
+            if not filled:
+                continue
+            first = filled[0]
+            other = next((row for row in filled if text.level_key(cells[row]) != text.level_key(cells[first])), None)
+            if other is not None:
+                cause = f"For subject {subject}, '{column}' is '{cells[other]}' here, but '{cells[first]}' in "
+                cause += f"{places[first]}."
+                is_settled = other in further_rows and first not in further_rows
+                if is_settled:
+                    cause += " That row is a scan's, so its value was used."
+                problem = Problem(places[other], cause, "Correct one, or take the column out of per_subject.")
+                conflicts.append(Conflict(subject, column, problem, is_settled))
             for row in rows:
-                if filled and text.is_missing(cells[row]):
-                    cells[row] = cells[filled[0]]
-                    places[row] = places[filled[0]]
-        table = table.with_cells(column, cells, places)
-    return table
+                if text.is_missing(cells[row]):
+                    cells[row] = cells[first]
+                    places[row] = places[first]
+        filled_columns.append(Column(column, cells, places))
+    return (table.with_columns(filled_columns) if columns else table), conflicts

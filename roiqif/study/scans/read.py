@@ -16,7 +16,7 @@ from roiqif.study.tables import text
 from roiqif.study.tables.description_rows import without_descriptions
 from roiqif.study.tables.joining import joined, stacked
 from roiqif.study.tables.missing_codes import Codes
-from roiqif.study.tables.table import Table, read_table
+from roiqif.study.tables.table import Table, header_key, read_table
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Origins:
     def report(self, scans: Scans, problems: Problems) -> list[str]:
         """Warns of the gaps that this leaves among the scans that have data, and gives sentences for the methods."""
         sentences = [join.report(scans, problems) for join in self.joins]
-        sentences += report_by_visit(scans, self.config.by_visit, problems)
+        sentences += report_by_visit(scans, self.config.by_visit, self.config.per_subject, problems)
         if self.config.per_subject:
             sentences.append(f"A subject's one value of {', '.join(self.config.per_subject)} held for all their scans.")
         return sentences
@@ -44,17 +44,18 @@ def read_scans(config: Config, config_path: Path, problems: Problems) -> tuple[S
         table = reader.with_visits(table, config.visits, config.visit_column)
     elif config.by_visit and config.visit_column and not table.has(config.visit_column):
         table = a_row_a_visit(table, config.visit_column, config.by_visit)
+    count = len(table.lines)
     joins = []
     of_tables = Problems()  # so that one run shows what is wrong with each
     for entry in config.tables:
         with of_tables.collect():
             further = reader.further(table, entry)
-            table, join = add_table(reader.blanked(table), further, reader.roles, problems)
+            table, join = add_table(reader.blanked(table), count, further, reader.roles, problems)
             joins.append(join)
     of_tables.stop_on_errors()
     if config.by_visit and config.visit_column:
         table = gathered(reader.blanked(table), config.visit_column, config.by_visit)
-    scans = scans_from(table, reader.roles, problems)
+    scans = scans_from(table, reader.roles, problems, range(count, len(table.lines)))
     if config.dated_columns():
         scans = scans.with_dated_visits_numbered()
     return scans, Origins(config, reader.files, joins)
@@ -95,7 +96,7 @@ class _TableReader:
 
     def with_visits(self, subjects: Table, typed: str, visit_column: str) -> Table:
         wanted = [visit_column, self._id_column, *ID_COLUMNS]
-        visits = self._of_each_subject(typed, subjects, wanted, "visits")
+        visits = self._of_each_subject(typed, subjects, wanted, "visits", visit_column)
         if visits is None:
             visits = self._read(local_path(typed), wanted, "Rename the column.")
             visits = self._without_descriptions(visits, self._id_column_in(visits))
@@ -105,20 +106,38 @@ class _TableReader:
         visit_column = entry.visit_column or self.roles.visit_column
         wanted = [entry.id_column] if entry.id_column else list(dict.fromkeys([self._id_column, *ID_COLUMNS]))
         headers = [*wanted, *filter(None, [visit_column]), *(entry.columns or ())]
-        table = self._of_each_subject(entry.file, study, headers, "tables")
+        table = self._of_each_subject(entry.file, study, headers, "tables", visit_column)
         id_column = self._id_column
         if table is None:
-            remedy = f"Name its column of IDs: {{file: {entry.file}, id_column: NAME}}."
-            table = self._read(local_path(entry.file), wanted, remedy)
-            id_column = entry.id_column or self._id_column_in(table)
-            table = self._without_descriptions(table, id_column)
-            if not entry.id_column:
-                self._refuse_other_ids(study, id_column, entry.file)
+            table, id_column = self._of_all_subjects(entry, study, wanted)
         if entry.visit_column:
             table.find(entry.visit_column)  # refuses one that the table lacks
         if not (self.roles.visit_column and visit_column and table.has(visit_column)):
             visit_column = None
-        return Further(self.blanked(table, id_column, visit_column), id_column, visit_column, entry.columns)
+        table = self.blanked(table, id_column, visit_column)
+        return Further(table, id_column, visit_column, entry.columns, self._config.dated_columns())
+
+    def _of_all_subjects(self, entry: TableConfig, study: Table, wanted: Sequence[str]) -> tuple[Table, str]:
+        """A further table, or those of all visits as one, and its column of IDs."""
+        pattern = self._pattern(entry.file)
+        files = {pattern.path: ""}
+        if pattern.names:
+            files = {file: scan.visit for file, scan in self._files(pattern, study, "tables").items()}
+        visit_column = entry.visit_column or self.roles.visit_column
+        tables = []
+        id_columns = []
+        for file, visit in files.items():
+            table = self._read(file, wanted, f"Name its column of IDs: {{file: {entry.file}, id_column: NAME}}.")
+            id_column = entry.id_column or self._id_column_in(table)
+            table = self._without_descriptions(table, id_column)
+            if not entry.id_column:
+                self._refuse_other_ids(study, id_column, entry.file)
+            if not pattern.names:
+                return table, id_column
+            id_columns.append(id_column)
+            table = table.with_cells(id_columns[0], table.cells(id_column), table.places())
+            tables.append(_at_visit(table, str(visit_column), visit))
+        return stacked(tables, str(pattern.path)), id_columns[0]
 
     def _refuse_other_ids(self, study: Table, column: str, file: str) -> None:
         """Refuses to guess if a table's IDs are under a name that the study has for other values."""
@@ -140,25 +159,59 @@ class _TableReader:
     def _without_descriptions(self, table: Table, id_column: str) -> Table:
         return without_descriptions(table, id_column, [scan.subject for scan in self.roles.exclude], self._problems)
 
-    def _of_each_subject(self, typed: str, subjects: Table, wanted: Sequence[str], key: str) -> Table | None:
-        """The subjects' own files as one table. None if the path does not hold {subject}."""
+    def _pattern(self, typed: str) -> PathPattern:
+        """A table's path, in which the subject and the visit may also go by their columns' names."""
         path = local_path(typed)
-        pattern = PathPattern(path, lambda name: name if name == "subject" else None)
-        if not pattern.names:
-            return None
-        people = list(map(Scan, subjects.cells(self._id_column)))
-        everyone = set(map(unpadded, people))
-        skipped = unwanted(subjects, people, self.roles)
-        tables = {}
-        for scan in dict.fromkeys(scan for row, scan in enumerate(people) if row not in skipped):
-            file = pattern.find({"subject": scan.subject})
+        names = {header_key(self._id_column): "subject"}
+        if self.roles.visit_column:
+            names |= {header_key(self.roles.visit_column): "visit", "visit": "visit"}
+        elif "{visit}" in typed and not path.exists():
+            raise refuse(
+                path, "{visit} needs visit_column to be set.", "Set it, or write one visit's name in the path."
+            )
+        names["subject"] = "subject"
+        return PathPattern(path, lambda name: names.get(header_key(name)))
+
+    def _files(self, pattern: PathPattern, study: Table, key: str) -> dict[Path, Scan]:
+        """The files that fit a path, each with its subject or visit or both. A visit need not have a scan."""
+        people = list(map(Scan, study.cells(self._id_column)))
+        skipped = unwanted(study, people, self.roles)
+        subjects = {scan.key[0]: scan.subject for row, scan in enumerate(people) if row not in skipped}
+        column = self.roles.visit_column
+        visits = study.cells(column) if column and study.has(column) else [""] * len(people)
+        possible = [Scan(scan.subject, visit) for scan, visit in zip(people, visits, strict=True)]
+        if "visit" in pattern.names:
+            possible += [Scan(values.get("subject", ""), values["visit"]) for values in pattern.on_disk()]
+        tried = {}
+        for scan in possible:
+            subject = subjects.get(scan.key[0]) if "subject" in pattern.names else ""
+            visit = (scan.visit or None) if "visit" in pattern.names else ""
+            if subject is not None and visit is not None:
+                tried[subject, visit] = Scan(subject, visit)
+        files: dict[Path, Scan] = {}
+        for scan in tried.values():
+            file = pattern.find({"subject": scan.subject, "visit": scan.visit})
             if file:
-                table = self._read(file, wanted, "Rename the column.")
-                self._refuse_others(table, scan, everyone)
-                tables[file] = table.with_cells(self._id_column, [scan.subject] * len(table.lines), table.places())
-        if not tables:
-            raise refuse(path, "No subject has such a file.", f"Correct {key}.")
-        return stacked(list(tables.values()), str(path))
+                files.setdefault(file, scan)
+        if not files:
+            raise refuse(pattern.path, f"No {' and '.join(pattern.names)} has such a file.", f"Correct {key}.")
+        return files
+
+    def _of_each_subject(
+        self, typed: str, subjects: Table, wanted: Sequence[str], key: str, visit_column: str | None
+    ) -> Table | None:
+        """The subjects' own files as one table. None if the path does not hold {subject}."""
+        pattern = self._pattern(typed)
+        if "subject" not in pattern.names:
+            return None
+        everyone = {unpadded(Scan(subject)) for subject in subjects.cells(self._id_column)}
+        tables = []
+        for file, scan in self._files(pattern, subjects, key).items():
+            table = self._read(file, wanted, "Rename the column.")
+            self._refuse_others(table, Scan(scan.subject), everyone)
+            table = table.with_cells(self._id_column, [scan.subject] * len(table.lines), table.places())
+            tables.append(_at_visit(table, str(visit_column), scan.visit) if scan.visit else table)
+        return stacked(tables, str(pattern.path))
 
     def _refuse_others(self, table: Table, scan: Scan, everyone: set[tuple[str, ...]]) -> None:
         """Refuses a subject's own file if it names someone else. Under another header, a code of its own is fine."""
@@ -172,6 +225,16 @@ class _TableReader:
             if column == self._id_column or named in everyone:
                 cause = f"The file is that of {scan}, but its column '{table.header[table.find(column)]}' is '{cell}'."
                 raise refuse(table.where(row), cause, "Correct the column; or rename it, if it is not the ID.")
+
+
+def _at_visit(table: Table, column: str, visit: str) -> Table:
+    """A visit's own file, with that visit in every row. It is refused if it names another."""
+    if table.has(column):
+        for row, cell in enumerate(table.cells(column)):
+            if not text.is_missing(cell) and text.level_key(cell) != text.level_key(visit):
+                cause = f"The file is that of visit {visit}, but its column '{column}' is '{cell}'."
+                raise refuse(table.where(row), cause, "Correct the column; or rename it, if it is not the visit.")
+    return table.with_cells(column, [visit] * len(table.lines), table.places())
 
 
 def _table_from_list(entries: Sequence[Mapping[str, str | None] | str], source: str) -> Table:

@@ -19,6 +19,7 @@ from roiqif.study.tables.missing_codes import Codes
 from roiqif.study.tables.table import Table
 from roiqif.study.tables.text import level_key
 
+_ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 _STRAY_SHARE = 0.2  # fewer numbers than this among words are slips, and not the column's meaning
 
 
@@ -28,7 +29,8 @@ def subject_key(subject: str) -> str:
 
 
 def visit_key(visit: str) -> str:
-    return visit.removeprefix("ses-")
+    """A visit as it is compared. A program that took the column for numbers may have saved 1 as 1.0."""
+    return _ZERO_DECIMALS.sub(r"\1", visit.removeprefix("ses-"))
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Scans:
     family_column: str | None = None
     codes: Codes = field(default_factory=Codes)
     date_order: str | None = None
+    further_rows: range = range(0)  # of the table: those that only a further table has, such as a visit with no scan
     visit_numbers: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by key, where visits are dates
 
     @cached_property

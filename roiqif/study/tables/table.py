@@ -2,9 +2,10 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +33,12 @@ class _Candidate(NamedTuple):
     delimiter: str  # empty for a sheet
     header: list[str]
     rows: Rows
+
+
+class Column(NamedTuple):
+    name: str
+    cells: list[str]
+    places: list[str]  # of each cell
 
 
 @lru_cache(4096)
@@ -78,37 +85,57 @@ class Table:
         homes = dict.fromkeys(self.header, self) | self.homes
         return replace(self, source=f"{self.source} and {other.source}", homes=homes)
 
-    def with_new_column(self, name: str, cells: list[str], places: list[str], home: "Table | None" = None) -> "Table":
-        origins = self.origins or [self.places()] * len(self.header)
-        return replace(
-            self,
-            header=[*self.header, name],
-            columns=[*self.columns, cells],
-            origins=[*origins, places],
-            homes=self.homes | ({name: home} if home else {}),
-        )
+    def with_columns(self, given: Iterable[Column], home: "Table | None" = None) -> "Table":
+        """The table with these columns in place of its own. Those that it lacks are added, as coming from `home`.
+
+        It copies the header, so give many columns in one call.
+        """
+        header = list(self.header)
+        columns = list(self.columns)
+        origins = list(self.origins or [self.places()] * len(header))
+        for name, cells, places in given:
+            if self.has(name):
+                position = self.find(name)
+                columns[position] = cells
+                origins[position] = places
+            else:
+                header.append(name)
+                columns.append(cells)
+                origins.append(places)
+        homes = self.homes | (dict.fromkeys(header[len(self.header) :], home) if home else {})
+        return replace(self, header=header, columns=columns, origins=origins, homes=homes)
 
     def with_cells(self, name: str, cells: list[str], places: list[str]) -> "Table":
         """The table with these cells in a column, which is added if need be."""
-        if not self.has(name):
-            return self.with_new_column(name, cells, places)
-        columns = list(self.columns)
-        origins = list(self.origins or [self.places()] * len(self.header))
-        columns[self.find(name)] = cells
-        origins[self.find(name)] = places
-        return replace(self, columns=columns, origins=origins)
+        return self.with_columns([Column(name, cells, places)])
+
+    def with_rows(self, places: list[str], given: Mapping[str, list[str]]) -> "Table":
+        """The table with a further row for each place, which is empty but for the `given` columns."""
+        filled = {self.find(name): cells for name, cells in given.items()}
+        empty = [""] * len(places)
+        columns = [cells + filled.get(position, empty) for position, cells in enumerate(self.columns)]
+        origins = [own + places for own in self.origins or [self.places()] * len(self.header)]
+        return replace(self, columns=columns, lines=range(len(self.lines) + len(places)), origins=origins)
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        """The columns by their header's key. A search of the header would make a wide table take quadratic time."""
+        positions = defaultdict(list)
+        for position, name in enumerate(self.header):
+            positions[header_key(name)].append(position)
+        return dict(positions)
 
     def has(self, name: str) -> bool:
-        return header_key(name) in map(header_key, self.header)
+        return header_key(name) in self._positions
 
     def find(self, name: str) -> int:
         """A column's position. Case and blanks count only if two headers differ by nothing else."""
-        for same in (str, header_key):
-            matches = [i for i, header in enumerate(self.header) if header and same(header) == same(name)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                raise refuse(self.source, f"More than one column is named '{name}'.", "Rename all but one.")
+        alike = [i for i in self._positions.get(header_key(name), ()) if self.header[i]]
+        matches = [i for i in alike if self.header[i] == name] or alike
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise refuse(self.source, f"More than one column is named '{name}'.", "Rename all but one.")
         raise refuse(self.source, f"There is no column '{name}'.", nearest(name, filter(None, self.header)))
 
     def cells(self, name: str) -> list[str]:
@@ -162,11 +189,11 @@ class Table:
 
     def _decimal_marks(self, cells: list[str]) -> set[str]:
         """The marks used for decimals, by the evidence of the column, else of the whole table, else of the format."""
-        return (
-            text.decimal_marks(cells)
-            or text.decimal_marks(cell for column in self.columns for cell in column)
-            or {self.decimal}
-        )
+        return text.decimal_marks(cells) or self._marks_of_all_cells or {self.decimal}
+
+    @cached_property
+    def _marks_of_all_cells(self) -> set[str]:
+        return text.decimal_marks(chain.from_iterable(self.columns))
 
 
 def read_table(path: Path, wanted: Sequence[str], problems: Problems, remedy: str = "Rename the column.") -> Table:

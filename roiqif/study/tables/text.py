@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>", "#nv", "n.a.", "null"}
+_MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>", "#nv", "n.a.", "null", "#null!"}
 _PLACEHOLDER = re.compile(r"[-.?_/–—−]+")
 _SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZА-ЯÄÖÜÚ/0_ ]+[!?]|#{3,}|Err:[0-9]+")
 UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no value
@@ -131,7 +131,7 @@ def sheet_error(cell: str) -> tuple[str, str] | None:
             "holds a formula that was never calculated",
             "Open and save the workbook, so that its formulas have values.",
         )
-    if cell[:1] in "#E" and _SHEET_ERROR.fullmatch(cell):
+    if cell[:1] in "#E" and _SHEET_ERROR.fullmatch(cell) and not is_missing(cell):  # SPSS exports no value as #NULL!
         return f"is the spreadsheet error {cell}", "Mend its formula, or leave it empty if unknown."
     return None
 

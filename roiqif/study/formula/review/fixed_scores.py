@@ -1,5 +1,6 @@
 """Finds a tested score that one group has by definition, as when a clinical score is 0 in all controls."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -69,8 +70,9 @@ def _best_split(values: Array, is_extreme: Array, scans: Scans, chosen: list[int
     if is_extreme.sum() < _LEAST_FIXED or other_values < _LEAST_OTHER_VALUES:
         return None
     splits = []
+    named = Counter(scans.table.header)
     for column, cells in zip(scans.table.header, scans.table.columns, strict=True):
-        if column and scans.table.header.count(column) == 1:
+        if column and named[column] == 1:
             split = _split_by(column, [cells[scans.rows[i]] for i in chosen], is_extreme)
             if split and len(split.others) < other_values:  # or the levels are the score's own steps, as doses are
                 splits.append(split)
