@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import nan
 
-from scipy.special import betaincinv
-
 from roiqif.records.results import LEVEL
 
 SHUFFLES = 200
@@ -31,6 +29,8 @@ class PlaceboCount:
     @property
     def interval(self) -> tuple[float, float]:
         """Clopper and Pearson's exact 95% interval."""
+        from scipy.special import betaincinv  # here, or every run would import it to plan its jobs
+
         if not self.shuffles:
             return nan, nan
         others = self.shuffles - self.findings

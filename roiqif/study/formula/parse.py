@@ -31,9 +31,6 @@ _HIGHEST_COUNT = 1e9
 
 def parse_formula(formula: str, where: str) -> list[list[Factor]]:
     """The terms besides the intercept, each as its factors."""
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
     formula = " ".join(tidy(formula).translate(_STRAIGHT_QUOTES).splitlines())
     where = f"{where} '{formula[:80]}'"
     if len(formula) > limits.FORMULA_CHARACTERS:
@@ -44,6 +41,11 @@ def parse_formula(formula: str, where: str) -> list[list[Factor]]:
         if symbol in operators:
             raise refuse(where, f"'{symbol}' is not allowed.", hint)
     _check_operators(_outside_transforms(operators), where)
+    if plain := _plain_terms(source, names):
+        return [[parse_factor(name, names) for name in term] for term in plain]
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
     try:
         terms = [[factor.expr for factor in term.factors] for term in Formula(source)]
         if _INTERCEPT not in terms:
@@ -54,6 +56,16 @@ def parse_formula(formula: str, where: str) -> list[list[Factor]]:
     except (FormulaicError, SyntaxError, RecursionError, AttributeError, TypeError):
         remedy = "Join names with +, : or *, close every bracket, and put `backticks` round a name with blanks."
         raise refuse(where, "It cannot be read as a formula.", remedy) from None
+
+
+def _plain_terms(source: str, names: dict[str, str]) -> list[list[str]]:
+    """The terms in formulaic's order, if only + and : join names and nothing repeats; otherwise none.
+
+    Most formulas are so, and importing formulaic would be a large part of checking a study.
+    """
+    terms = [[name.strip(" ") for name in term.split(":")] for term in source.split("+")]
+    are_names = all(len(names.keys() & term) == len(term) for term in terms)
+    return sorted(terms, key=len) if are_names and len(set(map(frozenset, terms))) == len(terms) else []
 
 
 def _with_placeholders(formula: str) -> tuple[str, dict[str, str]]:
