@@ -85,7 +85,7 @@ def fit_roi(
     Args:
         y: The values, of shape (n, m): a row a scan and a column a point, with NaN for missing ones.
         subjects: A row a scan, in the order of y. Sign flips are keyed by its ID column, or else by its index.
-        formula: The covariates to estimate and test, such as "group" or "lapses * s".
+        formula: The covariates to estimate and test, such as "group" or "lapses * s"; or "1" for the mean.
         adjust: Nuisance covariates, such as "age + sex".
         locations: m rows, whose columns the formula can name. `s` runs evenly from 0 to 1 unless it is among them.
         permutations: The number of sign flips.
@@ -158,7 +158,7 @@ def fit_roi(
     response = Response.of(data, model.rows, places["s"], model.shapes_at(places))
     cautions = tuple(data.cleaning.cautions(bool(visit_column)))
     del data  # it may be a second copy of y
-    fit, _ = RoiFitter(model.design, options).fit(response)
+    fit, _ = RoiFitter(model.design, options).fit(response, model.fits_paper)
     ((fit,),) = correct_model([[fit]])
 
     doubts = problems.warnings + too_few_draws(model, 1)

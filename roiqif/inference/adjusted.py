@@ -13,7 +13,7 @@ def adjusted_means(design: Design, hypothesis: Hypothesis, whitening: BlockDiago
     The result is (2, rows): those means, and the part of them which is fitted.
     """
     about = set(hypothesis.about)
-    sides = [side for side in design.sides if not about < set(side.factors)]
+    sides = [side for side in design.sides if not about or not about < set(side.factors)]
     is_shown = np.concatenate([[set(side.factors) <= about] * len(side.parts) for side in sides])
     matrix = unit_columns(np.hstack([side.values for side in sides]))[0]
     slopes = np.linalg.lstsq(whitening @ matrix, whitening @ means[:, None])[0][:, 0]

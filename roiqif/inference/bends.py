@@ -51,7 +51,7 @@ def about_bends(hypothesis: Hypothesis, baseline: Baseline, whitening: BlockDiag
     spread = np.sqrt(residuals @ residuals / baseline.row_df)
     cautions = []
     for side in straight_lines(hypothesis):
-        square = (whitening @ _standardised(side) ** 2)[:, 0]
+        square = (whitening @ (_standardised(side) ** 2 - hypothesis.against_zero))[:, 0]  # centred, if Z is
         bend = baseline.residuals(square)
         if bend @ bend < _SPANNED * (square @ square):
             continue

@@ -21,11 +21,12 @@ class Centred:
     raw: Array
     whitening: BlockDiagonal = field(default_factory=BlockDiagonal)
     weights: Array | None = None  # a column
+    keeps_mean: bool = False  # as it must where the mean is tested
 
     def blocks(self) -> Iterator[tuple[slice, Array, Array]]:
         """Some points, their values, and for each a sum of squares that is zero but for rounding."""
         for points, block in column_blocks(self.raw):
-            centre = block.mean(axis=0)
+            centre = np.zeros(block.shape[1]) if self.keeps_mean else block.mean(axis=0)
             values = self.whitening @ (block - centre)
             if self.weights is not None:
                 values *= self.weights
@@ -64,7 +65,7 @@ class Rotated:
         columns = np.hstack(blocks)
         count = columns.shape[1]
         if m > n + count and working_type(y.size) is np.float64:
-            centred = y - y.mean(axis=0, dtype=float)
+            centred = y if values.keeps_mean else y - y.mean(axis=0, dtype=float)
             coordinates = np.asarray(np.linalg.qr(np.vstack([columns.T, centred]).T, mode="r"))
             values = replace(values, raw=np.ascontiguousarray(coordinates[:, count:].T))
             columns = coordinates[:, :count]

@@ -11,6 +11,7 @@ from roiqif.inference.clusters import Kinship
 from roiqif.records.cautions import Cautions
 
 LEAST_DF = 4  # residual degrees of freedom that a fit needs
+INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Side:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(join(*(part.label for part in parts)) for parts in self.parts)
+        return tuple(join(*(part.label for part in parts)) or INTERCEPT for parts in self.parts)
 
     @property
     def is_category(self) -> bool:
@@ -111,17 +112,19 @@ class Term:
     shape: Shape
     nuisance: bool = False
     implied: tuple[Side, ...] = ()  # simpler terms that the subject side spans, as site:age alone spans age
+    against_zero: bool = False  # it is the intercept of a one-sample model, and so is tested
 
     @property
     def modelled(self) -> bool:
-        return bool(self.subject.factors) and not self.nuisance
+        return self.against_zero or (bool(self.subject.factors) and not self.nuisance)
 
     def rows(self, keep: Array) -> "Term":
         return replace(self, subject=self.subject.rows(keep), implied=tuple(side.rows(keep) for side in self.implied))
 
     @property
     def names(self) -> list[str]:
-        return [join(column, shape) or "Intercept" for column in self.subject.columns for shape in self.shape.columns]
+        columns = self.subject.columns if self.subject.factors else [""]
+        return [join(column, shape) or INTERCEPT for column in columns for shape in self.shape.columns]
 
 
 @dataclass(frozen=True)
@@ -159,8 +162,14 @@ class Hypothesis:
 
     @cached_property
     def nuisance(self) -> Array:
-        """Z."""
-        return np.hstack([side.values for side in self.held])
+        """Z. Beside a tested intercept it is centred, so that the intercept is that of the average scan."""
+        columns = np.hstack([self.side.values[:, :0], *(side.values for side in self.held)])
+        return columns - columns.sum(axis=0) / max(len(columns), 1) if self.against_zero else columns
+
+    @property
+    def against_zero(self) -> bool:
+        """Whether it is that the mean is zero. Z then has no intercept, and the values must not be centred."""
+        return not self.side.factors
 
     @property
     def is_contrast(self) -> bool:
@@ -241,8 +250,12 @@ class Design:
     @property
     def sides(self) -> list[Side]:
         """The whole design on the subjects' side: the intercept, the nuisance terms, then the formula's."""
-        ordered = sorted(self.terms, key=lambda term: term.modelled)
+        ordered = sorted(self.terms, key=lambda term: term.modelled and not term.against_zero)
         return list({term.subject.name: term.subject for term in ordered}.values())
+
+    @property
+    def is_one_sample(self) -> bool:
+        return self.terms[0].against_zero
 
     @property
     def matrix(self) -> Array:
@@ -277,7 +290,7 @@ class Design:
             if side.marks_levels:
                 in_reference = 1 - side.values.sum(axis=1, keepdims=True)
                 levels = side.values - in_reference
-            hypotheses.append(Hypothesis(name, side, shapes, held, levels, side.factors))
+            hypotheses.append(Hypothesis(name or INTERCEPT, side, shapes, held, levels, side.factors))
         return hypotheses
 
     def _held_beside(self, tested: Side, modelled: dict[str, Term]) -> tuple[Side, ...]:

@@ -34,6 +34,9 @@ def effect_sizes(hypothesis: Hypothesis, clusters: Groups, means: Array, estimat
             size = replace(size, r=size.r_scans)
             if hypothesis.levels is not None:
                 size = _with_d(size, hypothesis.levels[:, column], t, df)
+            elif hypothesis.against_zero:
+                d = size.standardised
+                size = replace(size, d=d, d_se=np.sqrt(1 / len(means) + d**2 / (2 * df)))
         else:
             size = size.noting(Flag.RELATED_SIZES())
         sizes.append(size)

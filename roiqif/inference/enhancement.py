@@ -12,7 +12,7 @@ from roiqif.inference.neighbours import Graph
 from roiqif.inference.roi import Response, WhitenedRoi
 from roiqif.inference.signflip import Flipper
 from roiqif.inference.significance import voxel_effects
-from roiqif.inference.skew import raised_to, t_is_skewed
+from roiqif.inference.skew import needs_shuffles, raised_to
 from roiqif.inference.spread import spread_ratio
 from roiqif.inference.untestable import rules_out_test, why_unfitted
 from roiqif.records.cautions import Caution, Flag
@@ -48,6 +48,7 @@ class Flippable:
     nuisance: Array
     clusters: Array  # each row's number among the model's
     unit_rows: Array  # each point's residual on Z
+    with_shuffles: bool = False
 
     def largest(self, table: Array) -> Array:
         """The largest enhanced value, of either sign, for each column of the model's signs.
@@ -55,14 +56,13 @@ class Flippable:
         A draw that is the observed one gets infinity, so that it reaches every observed value whatever the rounding.
         """
         flipper = Flipper(self.tested, self.nuisance, [])
-        needs_shuffles = t_is_skewed(self.tested, self.unit_rows)
         largest = np.empty(table.shape[1])
         for start in range(0, len(largest), BLOCK_DRAWS):
             block = slice(start, start + BLOCK_DRAWS)
             signs = table[self.clusters, block]
             flipped = flipper.flip(signs)
             largest[block] = self._largest_enhanced(flipped.columns)
-            if needs_shuffles:
+            if self.with_shuffles:
                 largest[block] = raised_to(largest[block], self._largest_enhanced(flipper.shuffle(signs)))
             largest[block][flipped.unchanged] = np.inf
         return largest
@@ -121,7 +121,8 @@ class SearchRegion:
         enhanced = self._enhancer.enhance(t[None])[0]
         observed = EnhancedMap(hypothesis.name, t, enhanced, signed, cautions=tuple(cautions))
         clusters = self._design.kinship.cluster
-        return observed, Flippable(self._enhancer, baseline.basis, baseline.nuisance, clusters, unit_rows)
+        shuffled = needs_shuffles(hypothesis, baseline, unit_rows)
+        return observed, Flippable(self._enhancer, baseline.basis, baseline.nuisance, clusters, unit_rows, shuffled)
 
 
 def _untested(hypothesis: Hypothesis, *reasons: Caution) -> tuple[EnhancedMap, None]:

@@ -10,7 +10,7 @@ _UNSEEN = 1e-9  # a direction of Z with a smaller share in a point's observed ro
 _STACK_VALUES = 2**21
 
 
-def filled_on(nuisance: Array, y: Array, gaps: Array) -> Array:
+def filled_on(nuisance: Array, y: Array, gaps: Array, has_intercept: bool = True) -> Array:
     """A copy of `y` (n, m), with each gap at what Z predicts for its point, plus its row's mean residual.
 
     `gaps` (2, count) holds the gaps' rows and points. Z is fitted to each point's observed rows. The tested covariate
@@ -23,7 +23,7 @@ def filled_on(nuisance: Array, y: Array, gaps: Array) -> Array:
     residual_sums = np.zeros(len(y))
     for points, block in column_blocks(y):
         observed = ~missing[:, points]
-        centre = block.sum(axis=0, where=observed) / observed.sum(axis=0)
+        centre = block.sum(axis=0, where=observed) / observed.sum(axis=0) * has_intercept
         centred = np.where(observed, block - centre, 0)
         fitted = basis @ _coefficients(basis, centred, ~observed)
         residual_sums += (centred - fitted).sum(axis=1, where=observed)
@@ -40,6 +40,8 @@ def _coefficients(basis: Array, values: Array, missing: Array) -> Array:
     singular vectors of Qₘ invert. Points with equally many gaps are solved as one stack.
     """
     coefficients = basis.T @ values
+    if not len(coefficients):
+        return coefficients
     counts = missing.sum(axis=0)
     for count in np.unique(counts[counts > 0]):
         points = np.flatnonzero(counts == count)

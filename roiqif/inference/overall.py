@@ -53,4 +53,5 @@ def _mean_of_all_points(hypothesis: Hypothesis, fits: list[RoiFit], used: Array)
     """The mean of each row that any ROI kept. An ROI that a row lacks is filled like a missing point."""
     means = np.column_stack([fit.filled_means.get(hypothesis.name, fit.means)[used] for fit in fits])
     points = np.array([fit.points for fit in fits], float)
-    return filled_on(hypothesis.nuisance, means, np.array(np.nonzero(np.isnan(means)))) @ (points / points.sum())
+    gaps = np.array(np.nonzero(np.isnan(means)))
+    return filled_on(hypothesis.nuisance, means, gaps, not hypothesis.against_zero) @ (points / points.sum())

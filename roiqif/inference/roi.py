@@ -21,6 +21,7 @@ from roiqif.inference.missing import RoiData, rarely_missing
 from roiqif.inference.regression import Baseline
 from roiqif.inference.signflip import Signs, draw_signs
 from roiqif.inference.significance import run_tests, voxel_effects
+from roiqif.inference.skew import about_symmetry
 from roiqif.inference.spread import spread_ratio, spread_terms, spread_weights
 from roiqif.inference.untestable import about_constant_level, rules_out_test, why_unfitted
 from roiqif.inference.whitening import Whitening
@@ -91,7 +92,7 @@ class WhitenedRoi:
         response = self.response
         if not response.gaps.size:
             return self
-        y = filled_on(hypothesis.nuisance, response.y, response.gaps)
+        y = filled_on(hypothesis.nuisance, response.y, response.gaps, not hypothesis.against_zero)
         return WhitenedRoi(self.design, replace(response, y=y), self.whitening)
 
     def whiten(self, matrix: Array) -> Array:
@@ -99,7 +100,7 @@ class WhitenedRoi:
 
     @property
     def y(self) -> Centred:
-        return Centred(self.response.y, self.whitening.matrix)
+        return Centred(self.response.y, self.whitening.matrix, keeps_mean=self.design.is_one_sample)
 
     @cached_property
     def means(self) -> Array:
@@ -125,6 +126,7 @@ class WhitenedRoi:
         """What qualifies any result about a hypothesis here."""
         return [
             *hypothesis.meaning.cautions,
+            *about_symmetry(hypothesis, baseline, self.y),
             *about_influence(baseline, self.design.scans),
             *about_gaps(self.design, hypothesis, self.response.gaps),
             *self.constant_level(hypothesis),

@@ -9,7 +9,7 @@ from scipy.special import betainc, betaln, hyp2f1
 
 from roiqif._linalg import Array
 from roiqif.inference.regression import Baseline
-from roiqif.inference.skew import raised_to, t_is_skewed
+from roiqif.inference.skew import raised_to
 
 _BLOCK_VALUES = 2**17  # a block of products stays in the processor's cache
 _BLOCK_DRAWS = 512
@@ -41,7 +41,7 @@ class Signs:
 
 
 def flipped_statistics(
-    baseline: Baseline, signs: Signs, column_sets: list[Array], voxels: Array, observed_r2: float
+    baseline: Baseline, signs: Signs, column_sets: list[Array], voxels: Array, observed_r2: float, needs_shuffles: bool
 ) -> tuple[Array, Array]:
     """In every draw: the trace for each set of orthogonal columns, and the largest R² over `voxels`.
 
@@ -53,7 +53,6 @@ def flipped_statistics(
     largest = np.empty(draws)
     unchanged = np.empty(draws, bool)
     shuffled = np.zeros(draws)
-    needs_shuffles = t_is_skewed(baseline.basis, voxels)
     flipper = Flipper(baseline.basis, baseline.nuisance, column_sets)
     for start in range(0, draws, _BLOCK_DRAWS):
         block = slice(start, start + _BLOCK_DRAWS)

@@ -15,6 +15,7 @@ from roiqif.inference.design import Hypothesis
 from roiqif.inference.draws import p_value
 from roiqif.inference.regression import Baseline
 from roiqif.inference.ridge import Ridge
+from roiqif.inference.skew import needs_shuffles
 from roiqif.records.cautions import Flag
 from roiqif.records.results import LEVEL, Draws, HypothesisTest, PointEffects
 
@@ -49,7 +50,8 @@ def run_tests(
         ridge = Ridge.of(baseline, unit_rows)
         statistics["p_qif"] = _Statistic(ridge.columns, ridge.log_tail)
     columns = [statistic.columns for statistic in statistics.values()]
-    traces, largest_r2 = signflip.flipped_statistics(baseline, signs, columns, unit_rows, observed_r2)
+    shuffled = needs_shuffles(hypothesis, baseline, unit_rows)
+    traces, largest_r2 = signflip.flipped_statistics(baseline, signs, columns, unit_rows, observed_r2, shuffled)
 
     weights = _WEIGHTS[options.test]
     p = dict.fromkeys(_REASONS, np.nan)

@@ -5,12 +5,33 @@ among hundreds of points the largest then beats the flips too often. Shuffling t
 largest t is raised to what shuffles give. It is never lowered, since only the flips allow for an unequal spread.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from roiqif._linalg import Array
+from roiqif.inference.centring import Centred
+from roiqif.inference.design import Hypothesis
+from roiqif.inference.regression import Baseline
+from roiqif.records.cautions import Caution, Flag
 
 _SKEWED_T = 0.15  # from this skewness of a point's t on, the flips fall short
 _POINTS_SAMPLED = 1000
+
+
+def needs_shuffles(hypothesis: Hypothesis, baseline: Baseline, unit_rows: Array) -> bool:
+    """A column of ones is the same in any order, so a one-sample test can only be warned of."""
+    return not hypothesis.against_zero and t_is_skewed(baseline.basis, unit_rows)
+
+
+def about_symmetry(hypothesis: Hypothesis, baseline: Baseline, y: Centred) -> list[Caution]:
+    """A caution if a one-sample test's errors are too skewed for random signs."""
+    if not hypothesis.against_zero:
+        return []
+    sampled = replace(y, raw=y.raw[:, :: 1 + y.raw.shape[1] // _POINTS_SAMPLED])
+    residuals = sampled.split(baseline.span)[1].T
+    unit_rows = residuals / np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), np.finfo(float).tiny)
+    return [Flag.NOT_SYMMETRIC()] if t_is_skewed(baseline.basis, unit_rows) else []
 
 
 def t_is_skewed(tested: Array, unit_rows: Array) -> bool:

@@ -10,6 +10,7 @@ from roiqif.study.formula.model import Model
 from roiqif.study.formula.review.curving import advice_to_curve
 
 MOST_ROIS_NAMED = 5
+_SKEWED_SHARE = 0.2  # of the ROIs. Fewer look skewed by chance
 
 
 class RoiCautions(NamedTuple):
@@ -31,7 +32,7 @@ class _Found(NamedTuple):
 
 
 def roi_warnings(model: Model, where: str, rois: Sequence[RoiCautions]) -> list[Problem]:
-    """The warnings of uneven gaps and of bends. `rois` holds all of the model's ROIs, with cautions or without."""
+    """The warnings of uneven gaps, skew and bends. `rois` holds all of the model's ROIs, with cautions or without."""
     hypotheses = [hypothesis.name for hypothesis in model.design.hypotheses()]
     warnings = []
     bends = {}
@@ -39,6 +40,9 @@ def roi_warnings(model: Model, where: str, rois: Sequence[RoiCautions]) -> list[
         gaps = list(_with_flag(rois, name, Flag.UNEVEN_GAPS))
         if gaps:
             warnings.append(_of_gaps(where, name, gaps))
+        skewed = list(_with_flag(rois, name, Flag.NOT_SYMMETRIC))
+        if skewed and len(skewed) >= _SKEWED_SHARE * len(rois):
+            warnings.append(_of_skew(where, name, skewed))
         for label, found in _clear_bends(list(_with_flag(rois, name, Flag.BENDS)), len(rois)).items():
             bends[name, label] = found
     if bends:
@@ -70,6 +74,13 @@ def _of_gaps(where: str, hypothesis: str, gaps: list[_Found]) -> Problem:
     cause += f"often than the others. Filling those in shrinks the effect there by up to {shrinkage:.0%}."
     remedy = "To leave out scans with gaps and fill nothing, write min_coverage: 1."
     return Problem(where, cause, remedy, rois=tuple(gap.roi for gap in gaps), hypotheses=(hypothesis,))
+
+
+def _of_skew(where: str, hypothesis: str, skewed: list[_Found]) -> Problem:
+    cause = f"In {_names(skewed)}, the values are skewed. A test against zero needs them symmetric, and can "
+    cause += "otherwise give more false findings than 5%."
+    remedy = "Look for outlying scans in the QC tables. Trust only findings with a corrected p well under 0.05."
+    return Problem(where, cause, remedy, rois=tuple(each.roi for each in skewed), hypotheses=(hypothesis,))
 
 
 def _of_bend(where: str, hypothesis: str, label: str, bends: list[_Found], advice: str) -> Problem:

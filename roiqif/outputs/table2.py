@@ -181,7 +181,9 @@ def _about_curves(coefficients: list[tuple[str, str]]) -> str:
 
 
 def _adjusted_line(roi: RoiRows, method: str, tested: list[str]) -> Line:
-    estimates = [roi.fit.intercept, *roi.fit.lines(method)]
+    estimates = roi.fit.lines(method)
+    if all(line.term != roi.fit.intercept.term for line in estimates):  # a one-sample model has its own
+        estimates = [roi.fit.intercept, *estimates]
     p_values = []
     for name in tested:
         test = roi.fit.test(name)

@@ -10,7 +10,7 @@ from roiqif.records.numbers import counted, head_count, p_equals, same_counts
 from roiqif.records.results import LEVEL, Overall
 from roiqif.report import tfce_text
 from roiqif.report.verdict import verdict
-from roiqif.report.wording import not_detected, quantity, relation, topic, with_interval
+from roiqif.report.wording import effect_of, not_detected, quantity, relation, with_interval
 
 _MOST_LISTED = 10
 
@@ -41,7 +41,7 @@ def _finding(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis, o
     found = found_rois(results, name)
     tested = sum(not math.isnan(roi.fit.test(name).p) for roi in results.rois)
     if not tested:
-        return Finding(f"The effect of {topic(hypothesis)} on {measure} could not be tested: tests.tsv says why.", [])
+        return Finding(f"{effect_of(measure, hypothesis)} could not be tested: tests.tsv says why.", [])
 
     sentence = _over_all_rois(info, results, hypothesis, overall)
     if found:

@@ -22,7 +22,7 @@ class Group:
 
 def groups_of(model: Model, hypothesis: Hypothesis, factors: tuple[str, ...]) -> list[Group]:
     """The groups to draw. A category gives its levels; a number its thirds, or beside another factor its halves."""
-    groups = [("", np.ones(len(model.rows), bool))]
+    groups = [("everyone" if hypothesis.against_zero else "", np.ones(len(model.rows), bool))]
     for factor in factors:
         classes = _split(model, factor, 3 if len(hypothesis.about) == 1 else 2)
         groups = [

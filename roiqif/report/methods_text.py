@@ -126,6 +126,9 @@ def _model(info: MeasureInfo, results: ModelResults) -> str:
     notes += [f"the reference level of {name} is {level}" for name, level in model.references.items()]
     subset = " and ".join(f"{column} was {' or '.join(map(hidden, values))}" for column, values in spec.subset.items())
     sentence = f"The model was {spec.formula}"
+    if model.design.is_one_sample:
+        sentence = "The mean was tested against zero, assuming symmetric errors"
+        notes += ["the nuisance terms were centred"] if spec.adjust else []
     if spec.adjust:
         sentence += f", adjusted for {spec.adjust}"
     if subset:
@@ -152,8 +155,11 @@ def _inference(info: MeasureInfo, results: ModelResults) -> str:
     skewed = ""
     if any(flagged(mean.cautions, Flag.SKEWED) for mean in means):
         skewed = ", lowered where the ROI mean was strongly skewed"
+    fitted = "Each covariate's effect was estimated by least squares, with a free intercept and"
+    if results.model.design.is_one_sample:
+        fitted = "The mean was estimated by least squares, with"
     return (
-        f"Each covariate's effect was estimated by least squares, with a free intercept and free nuisance effects at "
+        f"{fitted} free nuisance effects at "
         f"every {info.study.point}; 95% intervals used {errors} sandwich standard errors and the t "
         f"distribution, on the lesser of the residual degrees of freedom and the effective number of {units} that "
         f"carried the effect{skewed}. A secondary, calibrated estimate, which assumes that the effect has the model's "

@@ -84,7 +84,7 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
             axes.text(middle, bottom + plot / 2, "no data", ha="center", color=GREY)
     measure = view.info.measure.name
     caption = (
-        f"Mean {measure} against the node in every tract, by {wording.grouping(hypothesis)}, with 95% intervals, not "
+        f"Mean {measure} against the node in every tract, {wording.by_groups(hypothesis)}, with 95% intervals, not "
         "adjusted for other covariates. Under each name is its corrected p. Where that is below 0.05, a black bar "
         "marks the nodes that pass the tract's threshold for a difference from zero."
     )

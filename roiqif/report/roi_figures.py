@@ -101,7 +101,7 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
         axes.fill_between(at, mean - margin, mean + margin, color=group.colour, alpha=0.18, lw=0)
         axes.plot(at, mean, color=group.colour, ms=3, **roi.bins.markers)
     counts = ", ".join(str(np.count_nonzero(group.rows[roi.used])) for group, *_ in curves)
-    caption = f"Mean {roi.measure} along {roi.region.name}, by {wording.grouping(hypothesis)}, "
+    caption = f"Mean {roi.measure} along {roi.region.name}, {wording.by_groups(hypothesis)}, "
     caption += f"with 95% intervals ({counts} {roi.info.study.row}s). The curves are not adjusted for other covariates."
     if len(groups) > len(PALETTE):
         caption += f" Only the first {len(PALETTE)} groups are drawn."

@@ -23,7 +23,7 @@ def finding(info: MeasureInfo, results: ModelResults, tfce: TfceResults, hypothe
     measure = info.measure.name
     point = info.study.point
     if math.isnan(test.least_p):
-        return f"The effect of {wording.topic(hypothesis)} on {measure} could not be tested by TFCE."
+        return f"{wording.effect_of(measure, hypothesis)} could not be tested by TFCE."
     related, noun = wording.relation(measure, hypothesis)
     searched = f"By TFCE over {counted(int(tfce.search.kept.sum()), point)}"
     if not same_counts(tfce.search.sample, results.sample):
@@ -39,10 +39,10 @@ def direction(measure: str, hypothesis: Hypothesis, cluster: Cluster) -> str:
     """Which way the effect runs in a cluster."""
     if not cluster.sign:
         return "any"
-    first, *others = hypothesis.side.parts[0]
-    if others or first.combined or first.reference is None:
+    parts = hypothesis.side.parts[0]
+    if len(parts) != 1 or parts[0].combined or parts[0].reference is None:
         return "positive" if cluster.sign > 0 else "negative"
-    return f"{measure} {'higher' if cluster.sign > 0 else 'lower'} in {wording.compared(hypothesis, first)[0]}"
+    return f"{measure} {'higher' if cluster.sign > 0 else 'lower'} in {wording.compared(hypothesis, parts[0])[0]}"
 
 
 def colours(measure: str, hypothesis: Hypothesis) -> str:

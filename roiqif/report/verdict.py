@@ -19,7 +19,7 @@ def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     measure = info.measure.name
     test = roi.fit.test(name)
     if math.isnan(test.p_fwer):
-        return f"The effect of {topic(hypothesis)} on {measure} could not be tested here."
+        return f"{wording.effect_of(measure, hypothesis)} could not be tested here."
     p = f"corrected {p_equals(test.p_fwer, test.floor)}"
     related, noun = relation(measure, hypothesis)
     curve = hypothesis.meaning.curve
@@ -110,7 +110,7 @@ def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:
         return f"d = {_two_decimals(size.d)}" if math.isfinite(size.d) else f"r = {_two_decimals(size.r)}"
     parts = hypothesis.side.parts[hypothesis.side.columns.index(size.term)]
     correlation = f"correlation {_two_decimals(size.r_scans)} across scans"
-    if parts[0].combined:  # a contrast's weights give it a unit that has no name
+    if parts and parts[0].combined:  # a contrast's weights give it a unit that has no name
         return correlation
     in_sds = _two_decimals(size.standardised) if abs(size.standardised) >= 0.01 else number(size.standardised)
     per = wording.per_units(parts)

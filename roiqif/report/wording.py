@@ -61,6 +61,8 @@ def compared(hypothesis: Hypothesis, part: Part) -> tuple[str, str]:
 
 def topic(hypothesis: Hypothesis) -> str:
     """What is tested."""
+    if hypothesis.against_zero:
+        return "the mean"
     if hypothesis.is_contrast:
         return f"the contrast ‘{hypothesis.name}’"
     if len({len(parts) for parts in hypothesis.side.parts}) > 1:
@@ -76,6 +78,16 @@ def topic(hypothesis: Hypothesis) -> str:
     if bend:
         tested += f" (the bend over {spoken(bend)})"
     return f"{tested} in some {' and '.join(dict.fromkeys(each))}" if each else tested
+
+
+def by_groups(hypothesis: Hypothesis) -> str:
+    """What a figure's curves are of, for its caption."""
+    return "in everyone" if hypothesis.against_zero else f"by {grouping(hypothesis)}"
+
+
+def effect_of(measure: str, hypothesis: Hypothesis) -> str:
+    """What is tested, to start a sentence."""
+    return f"The mean {measure}" if hypothesis.against_zero else f"The effect of {topic(hypothesis)} on {measure}"
 
 
 def grouping(hypothesis: Hypothesis) -> str:
@@ -94,6 +106,8 @@ def condition(hypothesis: Hypothesis) -> str:
 
 def relation(measure: str, hypothesis: Hypothesis) -> tuple[str, str]:
     """That there is an effect, as a clause; and as a noun, which lacks the condition."""
+    if hypothesis.against_zero:
+        return f"{measure} differs from zero", f"difference of {measure} from zero"
     first, *others = [part for parts in hypothesis.side.parts for part in parts]
     if first.reference is not None and not others:
         pair = " and ".join(compared(hypothesis, first))
@@ -109,6 +123,8 @@ def not_detected(noun: str, hypothesis: Hypothesis) -> str:
 def quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
     """What a column's effect is, in its units."""
     parts = hypothesis.side.parts[column]
+    if hypothesis.against_zero:
+        return f"mean {measure}"
     if parts[0].combined:
         return f"contrast ‘{parts[0].label}’ in {measure}{condition(hypothesis)}"
     return f"{quantity_of(measure, hypothesis, parts)}{in_levels(parts)}{condition(hypothesis)}"
@@ -144,7 +160,7 @@ def statement(measure: str, hypothesis: Hypothesis, column: int, size: str, lowe
     parts = hypothesis.side.parts[column]
     compared_parts = [part for part in parts if part.reference is not None]
     slopes = [part for part in parts if part.level is None]
-    if parts[0].combined or not (compared_parts or slopes):
+    if not (compared_parts or slopes) or parts[0].combined:
         return f"The {quantity(measure, hypothesis, column)} is {size} {'below' if lower else 'above'} zero"
     last = (compared_parts or slopes)[-1]
     subject = quantity_of(measure, hypothesis, [part for part in parts if part != last])
@@ -173,6 +189,8 @@ def statistic_of(measure: str, hypothesis: Hypothesis) -> str:
 def short_quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
     """A column's effect in a few words, for an axis. The caption has it in full."""
     parts = hypothesis.side.parts[column]
+    if hypothesis.against_zero:
+        return f"Mean {measure}"
     if len(parts) > 1 or parts[0].combined:
         return f"Effect on {measure}"
     if parts[0].level is not None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from roiqif.inference import signflip
+from roiqif.inference import signflip, skew
 from roiqif.inference.centring import Centred
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.enhancement import Enhancer, Flippable
@@ -51,7 +51,7 @@ def test_the_threshold_is_that_of_a_permutation_test(monkeypatch):
 
     expected = np.quantile(np.abs(shuffled_t(y, 600)).max(axis=1), 0.9)
     assert threshold() == pytest.approx(expected, rel=0.04)
-    monkeypatch.setattr(signflip, "t_is_skewed", lambda *_: False)
+    monkeypatch.setattr(skew, "t_is_skewed", lambda *_: False)
     assert threshold() < 0.94 * expected
 
 

@@ -97,7 +97,7 @@ _Scalar = str | float | bool
 Number = Annotated[float, BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(lambda value: value, json_schema_input_type=_Scalar)]
 Texts = Annotated[list[str], BeforeValidator(_list, json_schema_input_type=_Scalar | list[_Scalar])]
-Terms = Annotated[str, BeforeValidator(_sum, json_schema_input_type=str | list[str])]
+Terms = Annotated[str, BeforeValidator(_sum, json_schema_input_type=str | Literal[1] | list[str])]
 Scale = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 Least = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
@@ -220,7 +220,7 @@ Measures = Annotated[
 
 
 class ModelConfig(Section):
-    formula: Terms = Field(description="The covariates to estimate and test.")
+    formula: Terms = Field(description="The covariates to estimate and test; or 1, to test the mean against zero.")
     adjust: Terms | None = Field(None, description="Nuisance covariates.")
     subset: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values.")
     contrasts: Contrasts | None = Field(None, description="pairwise, or sums of terms by name.")

@@ -107,6 +107,8 @@ def _encode_model(
 
     split_terms = _split_terms(terms, factors, coded)
     design_terms, recipes = _encode_terms(split_terms, coded, len(chosen), locations, where)
+    if all(term.nuisance for term in terms):  # formula: 1
+        design_terms[0] = replace(design_terms[0], against_zero=True)
     design = Design(tuple(scans.ids[i] for i in chosen), tuple(design_terms), kinship)
     draft = ModelDraft(
         design=design,
@@ -117,6 +119,8 @@ def _encode_model(
         factors=encoder.factors,
     )
     _check_design(draft, where, model_problems)
+    if design.is_one_sample and spec.contrasts:
+        raise refuse(where, "formula: 1 has only the mean, and so nothing to contrast.", "Remove contrasts.")
     contrasts = build_contrasts(spec.contrasts, design, where, model_problems)
     model_problems.stop_on_errors()
 
@@ -142,6 +146,8 @@ def _encode_model(
 def _parse_terms(spec: ModelSpec, where: str, problems: Problems) -> list[_ParsedTerm]:
     """The terms of formula, and then those of adjust."""
     terms = []
+    if not spec.formula.strip():
+        problems.error(where, "The formula is empty.", "Name a covariate, or write 1 to test the mean.")
     for key, formula in (("formula", spec.formula), ("adjust", spec.adjust)):
         if not formula:
             continue
@@ -294,7 +300,7 @@ def _shape(recipe: list[Factor], locations: Mapping[str, Array], where: str) -> 
         side = shape_of(recipe, locations)
     except ExpressionError as error:
         raise refuse(where, str(error), "Change the formula.") from None
-    return Shape(side.factors, side.columns)
+    return Shape(side.factors, side.columns if recipe else ("",))
 
 
 def _check_design(draft: ModelDraft, where: str, problems: Problems) -> None:
@@ -310,9 +316,11 @@ def _check_design(draft: ModelDraft, where: str, problems: Problems) -> None:
 
 def _check_formula_against_adjust(design: Design, where: str) -> None:
     modelled = {term.subject.name for term in design.terms if term.modelled}
-    adjusted = {term.subject.name for term in design.terms if not term.modelled}
+    adjusted = {term.subject.name for term in design.terms if not term.modelled and term.subject.factors}
     if not modelled:
-        raise refuse(where, "The formula names no subject column.", "Add a covariate, as in lapses:s.")
+        raise refuse(
+            where, "The formula names no subject column.", "Add one, as in lapses:s; or write 1 to test the mean."
+        )
     both = sorted(modelled & adjusted)
     if both:
         cause = f"'{both[0]}' is in both formula and adjust, and so collinear with itself."

@@ -33,7 +33,7 @@ def build_contrasts(
             with problems.collect():
                 contrasts.append(_named(text.tidy(name), expression, design, f"{where}, contrast '{name}'"))
     taken = {""}
-    for side in design.sides:
+    for side in design.sides[1:]:
         taken.update([side.name, *side.columns])
     for contrast in contrasts:
         if contrast.name in taken:

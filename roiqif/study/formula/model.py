@@ -45,7 +45,7 @@ class Model:
     @property
     def fits_paper(self) -> bool:
         """Whether the paper's own estimator runs, and so whether the model has its rows, files and figures."""
-        return self.spec.paper
+        return self.spec.paper and not self.design.is_one_sample
 
     @property
     def locations(self) -> set[str]:

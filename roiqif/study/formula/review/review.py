@@ -14,6 +14,8 @@ from roiqif.study.formula.review.zeros import Zeros
 
 def review(draft: ModelDraft, where: str, problems: Problems) -> Design:
     """Warns of what would mislead, and gives the design with its hypotheses' meanings."""
+    if draft.design.is_one_sample:  # all of these are about the formula's covariates
+        return draft.design
     zeros = Zeros(draft)
     zeros.warn(where, problems)
     warn_of_visits(draft, where, problems)
