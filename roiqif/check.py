@@ -87,15 +87,22 @@ def _cautions(model: Model, response: Response) -> dict[str, Cautions]:
     return cautions
 
 
+def surveyed(study: Path) -> Survey:
+    """The checks that need no subject's voxels."""
+    if not (study / CONFIG_PATH).is_file():
+        raise refuse(study / CONFIG_PATH, "The file does not exist.", f"Start a study with: roiqif init {study}")
+    with chdir(study):
+        survey = survey_study(GivenSettings.from_file(), Opener())
+    survey.require_models()
+    return survey
+
+
 @contextmanager
 def checked(study: Path, headers_only: bool = False) -> Iterator[Checked]:
     """Runs the steps up to `screen` in a scratch folder, which lasts as long as the block."""
-    if not (study / CONFIG_PATH).is_file():
-        raise refuse(study / CONFIG_PATH, "The file does not exist.", f"Start a study with: roiqif init {study}")
+    survey = surveyed(study)
     with chdir(study), tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        survey = survey_study(GivenSettings.from_file(), Opener())
-        survey.require_models()
         require_memory(survey)
         plan = plan_study(survey, Cache(root), {})
         write_settings(root, plan.settings)

@@ -66,6 +66,18 @@ def _parser() -> argparse.ArgumentParser:
     meta.add_argument("--same-units", action="store_true", help="the sites' scale settings differ, but not their units")
     meta.set_defaults(run=_meta)
 
+    power = commands.add_parser("power", help="say how many subjects the next study needs, with this one as its pilot")
+    power.add_argument("study", type=Path, nargs="?", default=Path())
+    power.add_argument("--model", required=True, metavar="NAME")
+    size = power.add_mutually_exclusive_group(required=True)
+    size.add_argument("--effect", type=float, metavar="X", help="the least that matters, in the estimate's units")
+    size.add_argument("--d", type=float, metavar="X", help="the same in SDs; for a slope, per unit of the covariate")
+    power.add_argument("--power", type=float, default=0.8, help="default 0.8")
+    power.add_argument("--term", help="as in estimates.tsv, if the model has several")
+    power.add_argument("--measure", help="if the study has several")
+    power.add_argument("--output", type=Path, default=Path("power.tsv"), metavar="FILE", help="default power.tsv")
+    power.set_defaults(run=_power)
+
     schema = commands.add_parser("schema", help="print the configuration's JSON schema, for an editor")
     schema.set_defaults(run=_schema)
 
@@ -99,6 +111,13 @@ def _meta(args: argparse.Namespace) -> None:
     from roiqif.meta.command import run_meta
 
     print_safely("\n".join(run_meta(args.out, args.results, args.model, args.same_units)))
+
+
+def _power(args: argparse.Namespace) -> None:
+    from roiqif.planning.command import Aim, run_power
+
+    aim = Aim(args.effect if args.d is None else args.d, args.d is not None, args.power)
+    print_safely("\n".join(run_power(args.study, args.model, aim, args.output, args.term, args.measure)))
 
 
 def _schema(_args: argparse.Namespace) -> None:

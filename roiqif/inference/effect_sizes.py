@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from roiqif._groups import Groups
 from roiqif._linalg import ROUNDING, Array
 from roiqif.inference.design import Hypothesis
 from roiqif.inference.regression import Baseline
 from roiqif.records.cautions import Flag
-from roiqif.records.results import EffectSize, Estimate
+from roiqif.records.results import LEVEL, EffectSize, Estimate
 
 _SHRUNK = 0.8  # a d under this share of the standardised estimate points to confounded groups
 
@@ -29,7 +30,9 @@ def effect_sizes(hypothesis: Hypothesis, clusters: Groups, means: Array, estimat
     sizes = []
     for column, (line, size) in enumerate(zip(estimates, unknown_sizes(estimates), strict=True)):
         t = line.estimate / sd / np.linalg.norm(plain.contrast[column])
-        size = replace(size, standardised=line.estimate / sd, r_scans=t / np.sqrt(t**2 + df))
+        size = replace(size, standardised=line.estimate / sd, r_scans=t / np.sqrt(t**2 + df), sd=sd)
+        if not hypothesis.meaning.curve:
+            size = replace(size, bound=abs(line.estimate) + stdtrit(line.df, 1 - LEVEL) * line.se)
         if clusters.all_single:
             size = replace(size, r=size.r_scans)
             if hypothesis.levels is not None:

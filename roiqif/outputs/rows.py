@@ -18,7 +18,10 @@ TEST_COLUMNS = (
     *("roi", "name", "n", "covariate", "p", "p_fwer", "p_fdr"),
     *("p_mean", "p_voxel", "p_qif", "p_shape", "note", *_RELATED, "p_fwer_all"),
 )
-EFFECT_COLUMNS = ("roi", "name", "n", "covariate", "term", "standardised", "d", "d_se", "r", "note", "r_scans")
+EFFECT_COLUMNS = (
+    *("roi", "name", "n", "covariate", "term", "standardised", "d", "d_se", "r", "note"),
+    *("r_scans", "bound"),
+)
 JOINT_COLUMNS = ("roi", "name", "covariate", "measures", "p", "p_fwer", "p_fdr", "note")
 
 

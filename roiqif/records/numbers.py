@@ -35,6 +35,12 @@ def number(value: float, uncertainty: float = math.nan, signed: bool = False) ->
     return text.replace("-", "−")
 
 
+def at_most(value: float) -> str:
+    """A positive limit to two digits, rounded up so that it stays true."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return number(math.ceil(value / step - _ROUNDING_NOISE) * step, value)
+
+
 def millimetres(value: float) -> str:
     """A coordinate, to a tenth of a millimetre, and with no needless decimal."""
     return f"{value:z.1f}".removesuffix(".0").replace("-", "−")

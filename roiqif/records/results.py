@@ -55,6 +55,8 @@ class EffectSize(Cautioned):
     d_se: float = nan
     r: float = nan
     r_scans: float = nan  # the partial correlation across all scans. Without related scans it is `r`
+    bound: float = nan  # two one-sided tests at 5% reject any larger effect, in the estimate's units
+    sd: float = nan  # of the ROI mean's residuals
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import math
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
-from roiqif.records.cautions import Flag, flagged
-from roiqif.records.numbers import interval, number, p_equals
+from roiqif.records.cautions import Flag, flagged, sentences
+from roiqif.records.numbers import at_most, interval, number, p_equals
 from roiqif.records.results import LEVEL, EffectSize, Peak
 from roiqif.report import places, wording
 from roiqif.report.course import course_sentences
@@ -25,7 +25,7 @@ def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     curve = hypothesis.meaning.curve
     if not test.found:
         average = "" if curve else _average(measure, roi, hypothesis)
-        return f"N{not_detected(noun, hypothesis)[1:]} ({p}). {average}".strip()
+        return sentences(f"N{not_detected(noun, hypothesis)[1:]} ({p}).", average, _ruled_out(roi, hypothesis))
     if curve:
         where = places.most_clearly(roi.peaks_of(name), info.study.point)
         return f"{related} ({p}), {where}. {course_sentences(measure, roi, hypothesis)}"
@@ -82,6 +82,15 @@ def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
     line = roi.fit.lines("mean", name)[column]
     size = size_text(roi.fit.sizes_of(name)[column], hypothesis)
     return f"Averaged over the ROI, the {quantity(measure, hypothesis, column)} is {with_interval(line, size)}."
+
+
+def _ruled_out(roi: RoiRows, hypothesis: Hypothesis) -> str:
+    """What a result without a finding excludes. With several columns, the largest bound holds for each."""
+    bounds = [size.bound for size in roi.fit.sizes_of(hypothesis.name)]
+    if not all(bound > 0 for bound in bounds):
+        return ""
+    each = ", for each of its terms" if _has_several_columns(hypothesis) else ""
+    return f"The data rule out an average effect beyond ±{at_most(max(bounds))}{each} (two one-sided tests at 5%)."
 
 
 def _has_several_columns(hypothesis: Hypothesis) -> bool:

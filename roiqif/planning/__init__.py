@@ -1,0 +1,1 @@
+"""`roiqif power`: how many people the next study needs."""
