@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from roiqif.inference import signflip, skew
+from roiqif.inference import signflip
 from roiqif.inference.centring import Centred
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.enhancement import Enhancer, Flippable
@@ -40,26 +40,26 @@ def test_draws_keep_their_order_and_are_never_lowered():
     assert raised_to(np.array([3.0, 1, 2]), np.array([0.0, 9, 2.5])).tolist() == [9, 1, 2.5]
 
 
-def test_the_threshold_is_that_of_a_permutation_test(monkeypatch):
+def test_the_threshold_is_that_of_a_permutation_test():
     y = np.exp(NORMAL)
     baseline, unit_rows, observed_r2 = prepared(y, 10)
 
-    def threshold():
-        _, r2 = signflip.flipped_statistics(baseline, signflip.Signs(SIGNS, np.arange(50)), [], unit_rows, observed_r2)
+    def threshold(with_shuffles):
+        signs = signflip.Signs(SIGNS, np.arange(50))
+        _, r2 = signflip.flipped_statistics(baseline, signs, [], unit_rows, observed_r2, with_shuffles)
         assert r2[0] == observed_r2
         return np.quantile(signflip.r2_as_t(r2, 48), 0.9)
 
     expected = np.quantile(np.abs(shuffled_t(y, 600)).max(axis=1), 0.9)
-    assert threshold() == pytest.approx(expected, rel=0.04)
-    monkeypatch.setattr(skew, "t_is_skewed", lambda *_: False)
-    assert threshold() < 0.94 * expected
+    assert threshold(True) == pytest.approx(expected, rel=0.04)
+    assert threshold(False) < 0.94 * expected
 
 
 def test_tfce_gets_it_too_however_its_draws_are_shared_out():
     y = np.exp(NORMAL)
     baseline, unit_rows, _ = prepared(y, 10)
     enhancer = Enhancer.of("skeleton", 2 * np.arange(600)[None])  # a point that touches none is enhanced to t³ / 3
-    flippable = Flippable(enhancer, baseline.basis, baseline.nuisance, np.arange(50), unit_rows)
+    flippable = Flippable(enhancer, baseline.basis, baseline.nuisance, np.arange(50), unit_rows, with_shuffles=True)
     largest = flippable.largest(SIGNS)
     expected = np.quantile(np.abs(shuffled_t(y, 600)).max(axis=1), 0.9)
     assert np.cbrt(3 * np.quantile(largest[1:], 0.9)) == pytest.approx(expected, rel=0.04)
