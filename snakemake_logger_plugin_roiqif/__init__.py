@@ -19,7 +19,7 @@ _STAGES = {
     ("screen", "qc_tables", "provenance"): "Checking the values",
     ("fit",): "Fitting",
     ("tfce_observe", "tfce_draws"): "TFCE",
-    ("collate",): "Writing the tables",
+    ("collate", "compare"): "Writing the tables",
     ("shuffle", "placebo_table"): "Placebo",
     ("publish_tables", "publish_qc", "publish_report", "publish_figures", "publish_placebo"): "Copying to results/",
     ("sweep", "pages", "report", "draw_figures"): "Drawing",

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from roiqif.outputs import comparison, placebo
 from roiqif.outputs.model_files import model_tables, tfce_tables
-from roiqif.outputs.placebo import TABLE as PLACEBO_TABLE
 from roiqif.outputs.quality import QC_TABLES
 from roiqif.pipeline import resources
 from roiqif.pipeline.batches import EarlierBatches, share_out
@@ -29,7 +29,7 @@ from roiqif.sources.extracted import BatchRecord, RowSummary
 from roiqif.study.formula.model import Model
 
 _LIKE = {"extract_search": "extract"}  # rules that run another's step
-_WRITE_WORDS = ("collate", "qc_tables", "provenance", "placebo_table", "pages", "report", "draw_figures", "publish")
+_WRITE_WORDS = {"collate", "compare", "qc_tables", "provenance", "placebo_table", "pages", "report", "draw_figures"}
 
 
 @dataclass
@@ -53,6 +53,7 @@ def plan_study(survey: Survey, cache: Cache, earlier: EarlierBatches) -> Plan:
         planner.add_measure(source)
     for model in survey.models:
         planner.add_model(model)
+    planner.add_comparisons()
     planner.add_study()
     return planner.plan
 
@@ -245,6 +246,12 @@ class _Planner:
         title = f"Model {name}: writing the placebo's rates"
         self._add("placebo_table", [name], title, "rates folder", model=name, infos=self._infos, counts=counts)
 
+    def add_comparisons(self) -> None:
+        results = {job.labels[0]: job["results"] for job in self.plan.of_rule("collate")}
+        for spec in (model.spec for model in self._survey.models if model.spec.like in results):
+            given = {"infos": self._infos, "results": results[spec.name], "base": results[str(spec.like)]}
+            self._add("compare", [spec.name], f"Model {spec.name}: comparing with {spec.like}", "folder", **given)
+
     def add_study(self) -> None:
         survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
@@ -269,7 +276,7 @@ class _Planner:
         plan.pages_with_placebo = pages(placebos)
         plan.sources = {
             "qc": [qc],
-            "tables": [qc, record, *plan.of_rule("collate")],
+            "tables": [qc, record, *plan.of_rule("collate"), *plan.of_rule("compare")],
             "all": pages([job for job in placebos if job.name in self._cache.whole]),
             "figures": plan.of_rule("draw_figures"),
             "placebo": placebos,
@@ -287,5 +294,7 @@ class _Planner:
         for model in (name for name in self._survey.config.models if not {"{", "}"} & set(name)):
             of_tfce = tfce_tables(bool(self._survey.recipe)) if model in self._survey.tfce else ()
             tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce, model not in no_paper)]
-            tables["placebo"] += [f"{model}/{folder}{PLACEBO_TABLE}" for folder in folders]
+            if self._survey.config.models[model].like:
+                tables["tables"] += [f"{model}/{folder}{comparison.TABLE}" for folder in folders]
+            tables["placebo"] += [f"{model}/{folder}{placebo.TABLE}" for folder in folders]
         self.plan.tables = tables

@@ -149,6 +149,7 @@ class Sizes:
             "qc_tables": Need.of(100 * cells, 2e-5 * cells),
             "provenance": Need.of(64 * cells, 0),
             "report": Need.of(2**28 + drawn + 5e4 * len(self.rois) * self.models, 5 * self.models),
+            "compare": Need.of(1e5 * len(self.rois) * self.measures + 100 * cells, 1),
             "publish": Need.of(0, 0.01 * len(self.rois) * self.models),
         }
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from roiqif.inference.design import Hypothesis
-from roiqif.outputs import placebo
+from roiqif.outputs import comparison, placebo
 from roiqif.outputs.collated import Collated, analysed_sample
+from roiqif.outputs.curve_terms import is_curve_coefficient
 from roiqif.outputs.file_names import page_names
 from roiqif.outputs.info import StudyInfo
 from roiqif.outputs.model_files import model_tables, tfce_tables
@@ -19,7 +20,7 @@ from roiqif.records.cautions import sentences
 from roiqif.records.numbers import head_count, same_counts
 from roiqif.records.placebo import Placebo, PlaceboCount
 from roiqif.records.results import HypothesisTest
-from roiqif.report import findings, tfce_text, wording
+from roiqif.report import comparison_text, findings, tfce_text, wording
 from roiqif.report.brain import Brain
 from roiqif.report.canvas import Drawing
 from roiqif.report.covariate_figures import curve_figures
@@ -48,7 +49,11 @@ def index_page(
     regions = qualities[0].regions
     warnings = [str(warning) for quality in qualities for warning in quality.warnings]
     rates = {each.model: each.measures for each in placebos}
+    by_name = {collated.name: collated for collated, _ in models}
     sections = [_model(collated, views, rates.get(collated.name)) for collated, views in models]
+    for section, (collated, _) in zip(sections, models, strict=True):
+        if base := by_name.get(collated.model.spec.like or ""):
+            _add_comparison(section, base)
     for section, (_, views) in zip(sections, models, strict=True):
         for measure, view in zip(section["measures"], views, strict=True):
             warnings += map(str, [*warnings_after_fitting(view.info, view.results), *measure["placebo_warnings"]])
@@ -60,6 +65,7 @@ def index_page(
         who=_who_was_analysed(study, [collated for collated, _ in models]),
         warnings=list(dict.fromkeys(warnings)),
         models=sections,
+        comparison_caveat=comparison_text.CAVEAT,
         placebo_limit=placebo.LIMIT,
         page_names=page_names(regions),
         names=regions.names,
@@ -131,7 +137,8 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
     """`rates` are the placebo's, by measure, if it was run."""
     pictures = {}
     viewers = {}
-    for rank, (view, hypothesis) in enumerate(clearest_first(views)):
+    # A model that is like another is read beside that one, whose figures it would nearly repeat.
+    for rank, (view, hypothesis) in enumerate(() if collated.model.spec.like else clearest_first(views)):
         if rank == 0 or (rank < _MOST_OVERVIEWS and findings.found_rois(view.results, hypothesis.name)):
             drawing, effect = overview(view, hypothesis)
             shown = [drawing.picture()]
@@ -157,9 +164,19 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
     }
 
 
+def _add_comparison(section: dict[str, Any], base: Collated) -> None:
+    for measure, other in zip(section["measures"], base.measures, strict=True):
+        terms = comparison.compared_terms(measure["results"], other)
+        shared = (term for term in terms if not (isnan(term.own.n) or isnan(term.base.n)))
+        measure["compared"] = [term for term in shared if not is_curve_coefficient(term.own.line.term)]
+        measure["changes"] = comparison_text.changes(measure["info"].measure.name, measure["results"], other)
+        section["files"].append(measure["info"].folder + comparison.TABLE)
+
+
 def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: list[PlaceboCount]) -> dict[str, Any]:
     info = view.info
     results = view.results
+    drawn = not results.model.spec.like
     placebo_warnings = placebo.placebo_warnings(results.name, info, rates)
     hypotheses = [
         {
@@ -170,7 +187,7 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
             "order": _reading_order([roi.fit.test(hypothesis.name) for roi in results.rois]),
             "tested": not isnan(overall.p),
             "overview": overviews.get((info.measure.name, hypothesis.name), []),
-            "forests": [] if isnan(overall.p) else [drawing.picture() for drawing in forests(view, hypothesis)],
+            "forests": [each.picture() for each in forests(view, hypothesis)] if drawn and not isnan(overall.p) else [],
         }
         for hypothesis, overall, finding in zip(
             results.hypotheses, results.overall, findings.findings(info, results), strict=True
@@ -180,6 +197,8 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
         "info": info,
         "results": results,
         "covariates": hypotheses,
+        "compared": [],
+        "changes": [],
         "placebo": [placebo.placebo_sentence(info, count) for count in rates],
         "placebo_warnings": placebo_warnings,
         "adjusted": Table2.adjusted(results),

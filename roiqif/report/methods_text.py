@@ -133,6 +133,8 @@ def _model(info: MeasureInfo, results: ModelResults) -> str:
         sentence += f", adjusted for {spec.adjust}"
     if subset:
         sentence += f", in subjects whose {subset}"
+    if spec.exclude:
+        sentence += f", after {counted(len(spec.exclude), 'exclusion')} of its own"
     if notes:
         sentence += f", where {'; '.join(notes)}"
     cautions = "".join(f" {caution}" for hypothesis in results.hypotheses for caution in hypothesis.meaning.cautions)

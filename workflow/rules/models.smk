@@ -39,3 +39,22 @@ rule collate:
         "{params.title}"
     shell:
         STUDY.run_job
+
+
+rule compare:
+    """Sets a model beside the one that it is like."""
+    input:
+        STUDY.settings,
+        results=STUDY.made_by("collate"),
+    output:
+        directory(ROIQIF_WORK / "compare/{job}"),
+    log:
+        "logs/compare/{job}.log",
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from roiqif._problems import Problems, nearest, refuse
+from roiqif.study.config.like import with_inherited_keys
 from roiqif.study.config.schema import (
     AtlasConfig,
     Config,
@@ -31,9 +32,10 @@ def parse_config(raw: Any, path: Path, problems: Problems) -> Config:
     """The configuration, less any optional part whose mistakes went into `problems`."""
     if not isinstance(raw, dict):
         raise refuse(path, "The file holds no 'key: value' settings.", "Start from the one that `roiqif init` writes.")
-    raw = _normalised(raw)
     if isinstance(raw.get("models"), dict):
         _check_model_names(list(raw["models"]), path, problems)
+        raw = raw | {"models": with_inherited_keys(raw["models"], path, problems)}
+    raw = _normalised(raw)
     _check_sources(raw, path, problems)
     _check_visits(raw, path, problems)
     return _validated(raw, path, problems)

@@ -25,6 +25,7 @@ from roiqif.study.tables import text
 
 CONFIG_PATH = Path("config/config.yaml")
 _DEFAULTS = Options()
+_OWN = ("formula", "like")  # a model needs one of these
 _MODEL_OPTIONS = [name for name in vars(_DEFAULTS) if name != "test"]  # one test serves the whole study
 
 
@@ -220,6 +221,9 @@ Measures = Annotated[
 
 
 class ModelConfig(Section):
+    # For an editor. By the time a model is checked, `like` has given it the other's formula.
+    model_config = ConfigDict(json_schema_extra={"required": [], "anyOf": [{"required": [key]} for key in _OWN]})
+
     formula: Terms = Field(description="The covariates to estimate and test; or 1, to test the mean against zero.")
     adjust: Terms | None = Field(None, description="Nuisance covariates.")
     subset: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values.")
@@ -234,6 +238,8 @@ class ModelConfig(Section):
     seed: NonNegativeInt = Field(_DEFAULTS.seed, description="For the sign flips.")
     variance: Literal["modelled", "equal"] = Field("modelled", description="Whether tests allow for unequal spread.")
     tfce: Tfce | None = Field(None, description="Adds a TFCE map of this kind. Profiles take skeleton.")
+    like: Text | None = Field(None, description="Another model, whose keys this one takes before its own.")
+    exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of this model.")
 
     @field_validator(*_MODEL_OPTIONS, mode="before")
     @classmethod
@@ -247,7 +253,10 @@ class ModelConfig(Section):
         options = Options(test=study.test, **{key: getattr(self, key) for key in _MODEL_OPTIONS})
         subset = {column: [text.tidy(value) for value in values] for column, values in self.subset.items()}
         levels = {column: text.tidy(level) for column, level in study.reference.items()}
-        return ModelSpec(name, self.formula, self.adjust, subset, options, levels, self.contrasts, self.paper)
+        excluded = tuple((text.tidy(entry.id), text.tidy(entry.visit or "")) for entry in self.exclude)
+        return ModelSpec(
+            name, self.formula, self.adjust, subset, options, levels, self.contrasts, self.paper, self.like, excluded
+        )
 
 
 class Config(Section):

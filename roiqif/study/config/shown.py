@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping, Sequence
 
-from roiqif.study.config.schema import Config
+from roiqif.study.config.schema import Config, Exclusion
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import HIDDEN, hidden
 from roiqif.study.tables.table import header_key
@@ -17,12 +17,17 @@ def shown_config(config: Config, id_column: str) -> Config:
 
     models = {}
     for name, model in config.models.items():
-        models[name] = model.model_copy(update={"subset": _by_column(model.subset, dated)})
-    exclude = [entry.model_copy(update={"visit": entry.visit and hidden(entry.visit)}) for entry in config.exclude]
-    changes = {"models": models, "exclude": exclude, "include": _by_column(config.include, dated)}
+        models[name] = model.model_copy(
+            update={"subset": _by_column(model.subset, dated), "exclude": _ids(model.exclude)}
+        )
+    changes = {"models": models, "exclude": _ids(config.exclude), "include": _by_column(config.include, dated)}
     if isinstance(config.subjects, list):
         changes["subjects"] = [_subject(entry, id_column, dated) for entry in config.subjects]
     return config.model_copy(update=changes)
+
+
+def _ids(exclude: Sequence[Exclusion]) -> list[Exclusion]:
+    return [entry.model_copy(update={"visit": entry.visit and hidden(entry.visit)}) for entry in exclude]
 
 
 def _subject(entry: str | dict[str, str | None], id_column: str, dated: Container[str]) -> str | dict[str, str | None]:

@@ -75,7 +75,7 @@ def _build(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array]) -> Mod
 
     columns = [name for factor in factors.values() for name in factor.names.values() if name not in locations]
     scans = with_years(scans, columns, where, model_problems)
-    choice = choose_scans(spec.subset, scans, columns, where, model_problems)
+    choice = choose_scans(spec, scans, columns, where, model_problems)
     if not choice.chosen:
         raise InputError(*choice.once_only)
     try:

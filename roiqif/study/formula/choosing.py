@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from roiqif._problems import Problem, Problems, listing, refuse
 from roiqif.study.formula.expression import dates_of
+from roiqif.study.formula.model import ModelSpec
+from roiqif.study.scans.build import check_exclusions
 from roiqif.study.scans.per_subject import filled_once, once_only
-from roiqif.study.scans.scans import Scans, warn_of_near_misses
+from roiqif.study.scans.scans import Scan, Scans, warn_of_near_misses
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
 from roiqif.study.tables.text import level_key
@@ -19,16 +21,14 @@ class Choice:
     once_only: list[Problem]  # of the columns that are filled in only one of a subject's rows
 
 
-def choose_scans(
-    subset: Mapping[str, list[str]], scans: Scans, columns: list[str], where: str, problems: Problems
-) -> Choice:
+def choose_scans(spec: ModelSpec, scans: Scans, columns: list[str], where: str, problems: Problems) -> Choice:
     """The scans that are in the subset and have a value in all `columns`, and why each other is left out."""
     everyone = range(len(scans.ids))
-    outside = _outside_subset(subset, scans, where, problems)
+    outside = _outside_subset(spec.subset, scans, where, problems) | _excluded(spec, scans, where, problems)
     left_out = dict(outside)
     gaps = []  # in words, how many scans lack each column
     sparse = []
-    for name in dict.fromkeys([*subset, *columns]):
+    for name in dict.fromkeys([*spec.subset, *columns]):
         column = dates_of(name) or name
         cells = scans.cells(name, everyone)
         lacking = [i for i in everyone if i not in outside and text.is_missing(cells[i])]
@@ -53,6 +53,15 @@ def choose_scans(
         cause += f"Of {len(everyone):,}, {', '.join([f'{len(outside):,} are outside the subset', *gaps])}."
         raise refuse(where, cause, "Fill in the values, widen the subset, or use fewer covariates.")
     return Choice(chosen, {scans.ids[i]: reason for i, reason in sorted(left_out.items())}, sparse)
+
+
+def _excluded(spec: ModelSpec, scans: Scans, where: str, problems: Problems) -> dict[int, str]:
+    wanted = [Scan(*entry) for entry in spec.exclude]
+    known = [*scans.items, *(scan for scan, _ in scans.left_out)]
+    check_exclusions(known, wanted, f"{where}, exclude", scans.table.source, problems)
+    keys = {scan.key for scan in wanted}
+    listed = [i for i, scan in enumerate(scans.items) if scan.key in keys or (scan.key[0], "") in keys]
+    return dict.fromkeys(listed, "listed under the model's exclude")
 
 
 def _is_in_other_rows(scans: Scans, column: str, lacking: list[int]) -> bool:

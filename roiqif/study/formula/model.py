@@ -25,6 +25,8 @@ class ModelSpec:
     reference: dict[str, str] = field(default_factory=dict)  # levels by column, unless the formula names another
     contrasts: str | dict[str, str] | None = None
     paper: bool = True  # as asked for; `Model.fits_paper` decides
+    like: str | None = None  # the model to compare it with. Its keys are here already
+    exclude: tuple[tuple[str, str], ...] = ()  # subjects, each with a visit or "" for all
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: ran
     visits = _optional_cells(table, roles.visit_column)
     families = _optional_cells(table, roles.family_column)
     scans = list(map(Scan, table.cells(id_column), visits, families))
-    _check_exclusions(scans, roles, table.source, problems)
+    check_exclusions(scans, roles.exclude, "exclude", table.source, problems)
     scans = scans[:count]
     _report_conflicts(conflicts, table, scans, roles, problems)
     _warn_of_sparse_roles(table, scans, id_column, roles, problems)
@@ -207,21 +207,23 @@ def _warn_of_sparse_roles(
         problems.warn("family_column", cause, "Fill it in, or remove the key.")
 
 
-def _check_exclusions(scans: Sequence[Scan], roles: Roles, source: str, problems: Problems) -> None:
+def check_exclusions(
+    scans: Sequence[Scan], exclude: Sequence[Scan], where: str, source: str, problems: Problems
+) -> None:
     """Checks that each entry under exclude names a subject or a scan of the table."""
-    if not roles.exclude:
+    if not exclude:
         return
     known = {}
     for scan in scans:
         whole_subject = Scan(scan.subject)
         known[whole_subject.key] = whole_subject
         known[scan.key] = scan
-    for wanted in roles.exclude:
+    for wanted in exclude:
         if wanted.key in known:
             continue
         other = next((scan for scan in known.values() if unpadded(scan) == unpadded(wanted)), None)
         remedy = PADDING_REMEDY.format(other) if other else nearest(str(wanted), map(str, known.values()))
-        problems.error("exclude", f"'{wanted}' is not in {source}.", remedy)
+        problems.error(where, f"'{wanted}' is not in {source}.", remedy)
 
 
 def _check_families(table: Table, scans: Mapping[int, Scan], column: str | None, problems: Problems) -> None:
