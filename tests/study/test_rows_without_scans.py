@@ -36,6 +36,17 @@ def test_a_scans_own_value_comes_before_that_of_another_visit(cohort):
     cohort.configure(per_subject=["iq"])
     assert_array_equal(cohort.values("iq"), cohort.by_hand.iq)
     assert "For subject 001, 'iq' is '70' here" in cohort.read().warnings
+    cohort.save("more.csv", cohort.by_hand.query("visit == 2")[[*KEYS, "iq"]])
+    assert "For subject 001" not in cohort.read().warnings
+
+
+def test_that_warning_shows_no_date(cohort):
+    born = screening(cohort).assign(born="1970-02-03")
+    cohort.save("more.csv", pd.concat([born, born.assign(visit=1, born="1970-03-02")]))
+    cohort.configure(per_subject=["iq", "born"])
+    warnings = cohort.read().warnings
+    assert "'born' is '(date)' here" in warnings
+    assert "1970-" not in warnings
 
 
 @pytest.mark.parametrize("only_the_missed_visit", [False, True])

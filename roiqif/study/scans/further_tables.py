@@ -15,7 +15,7 @@ from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
 from roiqif.study.tables.joining import agreed
-from roiqif.study.tables.table import Column, Table, header_key
+from roiqif.study.tables.table import PlacedColumn, Table, header_key
 
 _MOST_NAMED = 5
 
@@ -251,7 +251,7 @@ def _with_columns(
             # Those who are left out need not agree.
             cells = ["" if row in skipped and old else cells[row] for row, old in enumerate(study.cells(name))]
             both = agreed(name, (study.cells(name), study.places(name)), (cells, places), remedy, problems)
-            columns.append(Column(name, *both))
+            columns.append(PlacedColumn(name, *both))
         else:
-            columns.append(Column(name, cells, places))
+            columns.append(PlacedColumn(name, cells, places))
     return study.joined_with(table).with_columns(columns, table)

@@ -8,7 +8,8 @@ from roiqif._problems import Problem
 from roiqif.study.config.yaml_text import as_setting
 from roiqif.study.scans.scans import subject_key
 from roiqif.study.tables import text
-from roiqif.study.tables.table import Column, Table
+from roiqif.study.tables.dates import without_dates
+from roiqif.study.tables.table import PlacedColumn, Table
 
 
 class Conflict(NamedTuple):
@@ -72,12 +73,13 @@ def carried(
                 cause += f"{places[first]}."
                 is_settled = other in further_rows and first not in further_rows
                 if is_settled:
-                    cause += " That row is a scan's, so its value was used."
+                    # As a warning it goes into the results, which hold no dates.
+                    cause = f"{without_dates(cause)} That row is a scan's, so its value was used."
                 problem = Problem(places[other], cause, "Correct one, or take the column out of per_subject.")
                 conflicts.append(Conflict(subject, column, problem, is_settled))
             for row in rows:
                 if text.is_missing(cells[row]):
                     cells[row] = cells[first]
                     places[row] = places[first]
-        filled_columns.append(Column(column, cells, places))
+        filled_columns.append(PlacedColumn(column, cells, places))
     return (table.with_columns(filled_columns) if columns else table), conflicts

@@ -35,7 +35,7 @@ class _Candidate(NamedTuple):
     rows: Rows
 
 
-class Column(NamedTuple):
+class PlacedColumn(NamedTuple):
     name: str
     cells: list[str]
     places: list[str]  # of each cell
@@ -85,7 +85,7 @@ class Table:
         homes = dict.fromkeys(self.header, self) | self.homes
         return replace(self, source=f"{self.source} and {other.source}", homes=homes)
 
-    def with_columns(self, given: Iterable[Column], home: "Table | None" = None) -> "Table":
+    def with_columns(self, given: Iterable[PlacedColumn], home: "Table | None" = None) -> "Table":
         """The table with these columns in place of its own. Those that it lacks are added, as coming from `home`.
 
         It copies the header, so give many columns in one call.
@@ -107,7 +107,7 @@ class Table:
 
     def with_cells(self, name: str, cells: list[str], places: list[str]) -> "Table":
         """The table with these cells in a column, which is added if need be."""
-        return self.with_columns([Column(name, cells, places)])
+        return self.with_columns([PlacedColumn(name, cells, places)])
 
     def with_rows(self, places: list[str], given: Mapping[str, list[str]]) -> "Table":
         """The table with a further row for each place, which is empty but for the `given` columns."""
