@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from statistics import median
 
@@ -27,6 +28,7 @@ class Codes:
 
     given: Sequence[str] | Mapping[str, Sequence[str]] | None = None
 
+    @cached_property
     def _by_column(self) -> dict[str, Sequence[str]]:
         if not isinstance(self.given, Mapping):
             return {}
@@ -35,7 +37,7 @@ class Codes:
     def of(self, column: str) -> Sequence[str]:
         """The codes that stand for no value in a column."""
         if isinstance(self.given, Mapping):
-            return self._by_column().get(header_key(column), ())
+            return self._by_column.get(header_key(column), ())
         return self.given or ()
 
     def settles(self, column: str) -> bool:
@@ -44,7 +46,7 @@ class Codes:
         Codes for the whole table say nothing of another code in one column.
         """
         says_there_are_none = self.given is not None and not self.given
-        return says_there_are_none or header_key(column) in self._by_column()
+        return says_there_are_none or header_key(column) in self._by_column
 
     def advice(self, column: str, codes: Sequence[str]) -> str:
         """How to say that some values are codes, or that they are not, and keep the codes that are already named."""
