@@ -46,7 +46,7 @@ class Discovery:
 
 def discover(config: Config, scans: Scans, opener: Opener, problems: Problems) -> Discovery:
     """Finds every measure's maps or profiles, and drops the visits that were missed."""
-    reader = ProfileReader(scans, problems)
+    reader = ProfileReader(scans, problems, config.profile_columns, bool(config.tracts))
     of_measures = Problems([], problems.warnings)  # only these errors stop the search
     sources = []
     curve_sets = []
@@ -103,14 +103,16 @@ def _compare_measures(sources: list[Source], problems: Problems) -> None:
             cause = f"Their maps are on different grids: {first.maps[0].image.grid}, and {second.maps[0].image.grid}."
             problems.error(where, cause, "Bring them into one space, or give each its own study.")
         if _share_files(first, second):
-            problems.error(where, "They are read from the same files.", "Write {measure} in the path.")
+            remedy = "Write {measure} in the path" + (", or in value under profile_columns." if first.part else ".")
+            problems.error(where, "They are read from the same files.", remedy)
 
 
 def _share_files(first: Source, second: Source) -> bool:
     if first.maps:
         return bool({file.image.files for file in first.maps} & {file.image.files for file in second.maps})
     # Profiles may share their files if each measure has its own part of them.
-    return bool(first.tables) and first.tables == second.tables and not (first.part and second.part)
+    are_apart = first.part and second.part and first.part != second.part
+    return bool(first.tables) and first.tables == second.tables and not are_apart
 
 
 def _map_source(measure: Measure, images: Stack | str, scans: Scans, opener: Opener, problems: Problems) -> Source:
@@ -127,6 +129,7 @@ def _profile_source(measure: Measure, curves: CurveSet) -> Source:
     statements = []
     if curves.part:
         statements.append(f"{measure} was read from {curves.part} of the tract profiles.")
+    statements += curves.statements
     if curves.unread:
         statements.append(
             f"These columns of the tract profiles were not read as {measure}: {listing(curves.unread, 5)}."

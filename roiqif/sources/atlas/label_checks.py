@@ -10,12 +10,12 @@ import numpy as np
 from roiqif._problems import Problem, Problems, listing, refuse
 from roiqif.sources.atlas.read import Atlas
 from roiqif.sources.atlas.rois import Roi
-from roiqif.sources.atlas.sides import named_side, partners
+from roiqif.sources.atlas.sides import may_be_no_side, named_side, partners
 
 _MIDLINE_MM = 2.0  # a centre this near the midline is on neither side
 _CENTRED = 0.15  # of the grid's width: a middle this near x = 0 shows a standard space
 _JHU_REACH_MM = 6
-_BACKGROUND = re.compile(r"(?i)unclass|unknown|back\s*ground|clear|none|null|empty|unlabel|outside|^\?+$|^bg$")
+_BACKGROUND = re.compile(r"(?i)unclass|unknown|back\s*ground|\bclear|none|null|empty|unlabel|outside|^\?+$|^bg$")
 # The last four of JHU's 48 labels, and their centres in MNI mm.
 _JHU_END = {
     45: ("unc|uf", (34, 1, -16)),
@@ -54,6 +54,11 @@ def check_names(atlas: Atlas, names: dict[int, str], table: object, problems: Pr
         problems.warn(table, cause, remedy)
     if _is_jhu(atlas):
         _check_jhu_names(names, table, problems)
+
+
+def counts_from_zero(names: dict[int, str], volumes: int) -> bool:
+    """Whether the table has a name for each volume, from 0 on, and 0 is no background."""
+    return volumes > 1 and set(names) == set(range(volumes)) and not _BACKGROUND.search(names[0])
 
 
 def _refuse_offset(listed: set[int], present: set[int], table: object) -> None:
@@ -125,6 +130,7 @@ def _on_wrong_side(x: dict[int, float], names: dict[int, str], middle: float | N
     if middle is not None:
         for value in unpaired:
             other_side = "left" if x[value] > middle else "right"
-            if abs(x[value] - middle) > _MIDLINE_MM and named_side(names[value]) == other_side:
+            is_across = abs(x[value] - middle) > _MIDLINE_MM and named_side(names[value]) == other_side
+            if is_across and not may_be_no_side(names[value], names.values()):
                 wrong.add(value)
     return wrong

@@ -4,6 +4,7 @@
     FreeSurfer   1  Left-Thalamus  0 118 14 0           a colour after the name
     MRtrix       1  L.TH  Left-Thalamus  0 118 14 255   a short name before it, too
     ITK-SNAP     1  0 118 14  1 1 1  "Left thalamus"    the name last, in quotes
+    FSLeyes      1  0.0 0.46 0.05  Left thalamus        a colour before the name
     MRIcron      1  Thalamus_L  7101                    a code after the name
 
 No line says which kind a list is, and one line alone could be of several. So the kind is what most rows show.
@@ -27,6 +28,7 @@ _CELL_DELIMITERS = "\t;,|"
 _VALUE_AND_DELIMITER = re.compile(r'\s*"?[+-]?[0-9]+(?:\.0+)?"?(\s*[\t;,|]|\s)')
 _QUOTED_NAME = re.compile(r'[0-9. ]*"(.*)"[0-9. ]*(#.*)?')
 _CHANNEL = re.compile(r"[0-9]{1,3}(\.[0-9]+)?[),;]?")  # one number of a colour
+_OPAQUE_OR_CLEAR = ("0", "1", "0.0", "1.0", "255")  # what may follow a colour, and is no part of a name
 _RGB = 3
 _RGBA = 4
 _NEARLY_ALL = 0.75  # of the rows
@@ -46,6 +48,10 @@ def list_entries(content: bytes, source: str, path: Path, problems: Problems) ->
     rows = _label_rows(_split_lines(content, source, delimiter, path, problems), delimiter)
     if delimiter == ",":
         _require_one_width(rows, path)
+
+    after_colours = _after_colours([" ".join(row.cells).split() for row in rows])
+    if after_colours:
+        return _entries(rows, _joined(after_colours), path)
 
     if delimiter == _BLANKS:
         words = [row.cells for row in rows]
@@ -128,6 +134,24 @@ def _entries(rows: list[_Row], names: list[str], path: Path) -> list[Entry]:
     if len(names) > 1 and all(text.parse_number(name) is not None for name in names):
         raise refuse(path, "The second column holds numbers, not names.", "Head the columns 'index' and 'name'.")
     return [(row.line, row.value, name) for row, name in zip(rows, names, strict=True)]
+
+
+def _after_colours(rows: list[Words]) -> list[Words] | None:
+    """Each row's words after its colour. None unless most rows start with one, and the list is not ITK-SNAP's."""
+    coloured = [words for words in rows if _first_channels(words) >= _RGB]
+    if len(coloured) <= len(rows) / 2 or _has_quoted_names(rows):
+        return None
+    named = [words for words in coloured if _first_channels(words) < len(words)]
+    if not named:
+        return None
+    width = _RGB
+    while all(words[width] in _OPAQUE_OR_CLEAR for words in named):
+        width += 1
+    return [words[min(width, _first_channels(words)) :] for words in rows]
+
+
+def _first_channels(words: Words) -> int:
+    return len(list(takewhile(lambda word: text.parse_number(word) is not None, words)))
 
 
 def _without_colours(rows: list[Words]) -> list[Words] | None:

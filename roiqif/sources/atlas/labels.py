@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from roiqif._problems import Problems, refuse
 from roiqif.sources.atlas.label_lists import Entry, list_entries
 from roiqif.sources.atlas.sections import first_section
+from roiqif.sources.atlas.side_columns import side_columns, side_entries
 from roiqif.sources.sheets import sheets_as_text
 from roiqif.study.tables import text
 from roiqif.study.tables.table import Table, header_key, parse_table
@@ -51,16 +52,23 @@ def _declared_encoding(content: bytes) -> str | None:
 def _columns(header: list[str]) -> tuple[int, int] | None:
     """The value's and the name's positions, if this row is a header. In a comment it may be mere prose."""
     keys = [header_key(cell) for cell in header]
-    value = next((keys.index(key) for key in _VALUE_COLUMNS if key in keys), None)
+    sides = _sides(header)
+    value = sides[0] if sides else next((keys.index(key) for key in _VALUE_COLUMNS if key in keys), None)
     name = next((keys.index(key) for key in _NAME_COLUMNS if key in keys and keys.index(key) != value), None)
     if value is None or name is None or header[0].startswith("#") or text.parse_number(header[0]) is not None:
         return None
     return value, name
 
 
+def _sides(header: list[str]) -> tuple[int, int] | None:
+    return side_columns(header, may_be_bare=not any(header_key(cell) in _VALUE_COLUMNS for cell in header))
+
+
 def _table_entries(table: Table, path: Path) -> Iterable[Entry]:
     """Reads a table with a header, unless a second column could hold the values too."""
     value_column, name_column = _columns(table.header) or (0, 1)
+    if sides := _sides(table.header):
+        return side_entries(table, name_column, sides)
     value_heading = table.header[value_column]
     values = table.columns[value_column]
     for heading, cells in zip(table.header, table.columns, strict=True):
@@ -89,6 +97,7 @@ def _by_value(entries: Iterable[Entry], path: Path) -> dict[int, str]:
     of_table.stop_on_errors()
     if not names:
         remedy = "Give a value and a name on each line, since names are never matched by position."
+        remedy += " In a table, head their columns 'index' and 'name'."
         raise refuse(path, "The file holds no labels.", remedy)
     return names
 

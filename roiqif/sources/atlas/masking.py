@@ -10,6 +10,7 @@ from nilearn.masking import apply_mask
 
 from roiqif._linalg import Array
 from roiqif._problems import refuse
+from roiqif.sources.atlas.mask_values import inside_mask
 from roiqif.sources.atlas.points import arrange, known_points
 from roiqif.sources.atlas.rois import RoiRecipe
 from roiqif.sources.images.grid import Grid
@@ -33,7 +34,7 @@ def mask_rois(recipe: RoiRecipe) -> Regions:
     preview = grid.preview(nearest)
     footprint = (preview != 0).astype(np.uint8) + np.isin(preview, 1 + np.concatenate(recipe.voxels))
     if recipe.mask:
-        inside &= _mask_on_grid(recipe.mask, grid)
+        inside &= _mask_on_grid(recipe.mask, recipe.mask_threshold, grid)
         if not inside.any():
             raise refuse(recipe.mask.path, "The mask has no voxel inside the atlas.", "Use a mask in the maps' space.")
     voxels, origins = _masked(nearest, inside, grid)
@@ -53,14 +54,14 @@ def mask_rois(recipe: RoiRecipe) -> Regions:
 def whole_mask(recipe: RoiRecipe, regions: Regions) -> Regions:
     """The same ROIs, among all of the mask's voxels."""
     assert recipe.mask
-    inside = _mask_on_grid(recipe.mask, recipe.grid)
+    inside = _mask_on_grid(recipe.mask, recipe.mask_threshold, recipe.grid)
     points = np.sort(_masked(inside.view(np.uint8), inside, recipe.grid)[0])
     items = [replace(region, columns=np.searchsorted(points, regions.points_of(region))) for region in regions.items]
     return Regions(tuple(items), points, regions.space)
 
 
-def _mask_on_grid(mask: Image, grid: Grid) -> Array:
-    return _on_grid((_volume(mask) != 0).astype(np.uint8), mask.grid, grid) != 0
+def _mask_on_grid(mask: Image, threshold: float | None, grid: Grid) -> Array:
+    return _on_grid(inside_mask(_volume(mask), threshold).astype(np.uint8), mask.grid, grid) != 0
 
 
 def _occurrences(wanted: Array, rising: Array) -> Array:
@@ -74,7 +75,7 @@ def _occurrences(wanted: Array, rising: Array) -> Array:
 
 def _volume(image: Image) -> Array:
     (volume,) = read_volumes(image, str(image.path), {})
-    return np.nan_to_num(image.scaled(volume), posinf=0, neginf=0)
+    return image.scaled(volume)
 
 
 def _masked(volume: Array, inside: Array, grid: Grid) -> tuple[Array, Array]:

@@ -27,6 +27,7 @@ class Atlas:
     grid: Grid
     voxels: dict[int, Array]  # each value's flat positions, rising
     file_names: dict[int, str] = field(default_factory=dict)  # of masks that their files name
+    is_stack: bool = False  # its values only count the volumes of one file
 
     @cached_property
     def centres(self) -> dict[int, Array]:
@@ -46,14 +47,14 @@ class Atlas:
 
 
 def read_label_image(path: Path, exact: bool, problems: Problems, checksums: dict[str, str]) -> Atlas:
-    """Reads an image of whole numbers, and refuses one that was blended. `exact` vouches for labels that fade."""
+    """Reads an image of whole numbers, and refuses one that was blended. `exact` vouches for the labels."""
     image, volume = read_single(path, "atlas", problems, checksums)
     flat = volume.ravel(order="F")
     voxels = np.flatnonzero(flat != 0)
     stored = np.nan_to_num(flat[voxels].astype(float))
     values = np.rint(stored)
     blended = (np.abs(stored - values) > _WHOLE_WITHIN) | (np.abs(values) >= 2**31)
-    if blended.any():
+    if blended.any() and not _may_be_rounded(image, np.unique(stored), exact):
         cause = f"The labels are not whole numbers (for instance {stored[blended][0]:.4g}): they were blended"
         raise refuse(path, f"{cause} by interpolation, or this is not an atlas.", _NEAREST_REMEDY)
     voxels = voxels[values != 0]
@@ -67,6 +68,25 @@ def read_label_image(path: Path, exact: bool, problems: Problems, checksums: dic
         cause = "The labels fade towards zero at the ROIs' edges: they were blended by interpolation, then rounded."
         raise refuse(path, cause, f"{_NEAREST_REMEDY} If they were drawn so, write exact: true under atlas.")
     return Atlas(path, image.grid, dict(zip(present.tolist(), np.split(voxels[order], starts[1:]), strict=True)))
+
+
+def _may_be_rounded(image: Image, levels: Array, exact: bool) -> bool:
+    """Whether the labels are off only because they were stored as multiples of a slope, and `exact` accepts that."""
+    step = abs(image.slope)
+    if np.dtype(image.dtype).kind == "f" or (step, image.intercept) == (1, 0) or np.abs(levels).max() >= 2**31:
+        return False
+    whole = np.rint(levels)
+    if len(np.unique(whole)) < len(levels) or np.abs(levels - whole).max() > step:
+        return False  # there are values between the labels
+    worst = levels[np.abs(levels - whole).argmax()]
+    cause = f"The header's slope (scl_slope) of {image.slope:.4g} makes the {np.count_nonzero(whole):,} labels "
+    cause += f"numbers such as {worst:.2f}. They were scaled when the file was saved."
+    remedy = "Save the original atlas as whole numbers, with no scaling."
+    if step >= 1:
+        raise refuse(image.path, f"{cause} Such steps cannot tell neighbouring labels apart.", remedy)
+    if not exact:
+        raise refuse(image.path, cause, f"{remedy} Or write exact: true under atlas, to round them.")
+    return True
 
 
 def _check_count(count: int, path: Path) -> None:
@@ -115,7 +135,7 @@ def read_masks(path: Path, threshold: float | None, problems: Problems, checksum
     numbered = all(name.isdecimal() for name in names) and len(set(map(int, names))) == len(names)
     values = list(map(int, names)) if numbered else list(range(1, len(masks) + 1))
     file_names = dict(zip(values, names, strict=True)) if pattern.names and not numbered else {}
-    return Atlas(path, images[0].grid, dict(zip(values, masks, strict=True)), file_names)
+    return Atlas(path, images[0].grid, dict(zip(values, masks, strict=True)), file_names, not pattern.names)
 
 
 def _check_threshold(

@@ -1,7 +1,8 @@
 """Reads and checks the atlas, its names and its mask, and says how the ROIs' masks are to be made."""
 
 import hashlib
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from roiqif._linalg import Array
 from roiqif._problems import Problems, listing, refuse
 from roiqif.sources.atlas import label_checks
 from roiqif.sources.atlas.labels import read_labels
+from roiqif.sources.atlas.mask_values import check_mask, inside_mask
 from roiqif.sources.atlas.mirroring import check_mirroring
 from roiqif.sources.atlas.overlap import require_overlap
 from roiqif.sources.atlas.read import Atlas, read_label_image, read_masks
@@ -26,7 +28,7 @@ class AtlasReading:
     sizes: Array  # of the ROIs, roughly
     statements: list[str]
     digests: dict[str, str]  # of where each ROI lies, however the atlas is stored
-    mask: Array | None  # its voxels' values
+    mask: Array | None  # whether each of its voxels is inside
 
 
 def read_recipe(
@@ -36,6 +38,7 @@ def read_recipe(
 
     `grid` is that of the maps. Returns None if a problem went into `problems`.
     """
+    _refuse_placeholders(config)
     names: dict[int, str] | None = None
     mask: Image | None = None
     inside: Array | None = None
@@ -43,14 +46,21 @@ def read_recipe(
         names = read_labels(local_path(config.labels), problems) if config.labels else {}
     with problems.collect():
         if config.mask:
-            mask, inside = read_single(local_path(config.mask), "mask", problems, checksums)
+            mask, values = read_single(local_path(config.mask), "mask", problems, checksums)
+            check_mask(values, config.mask_threshold, mask.path, problems)
+            inside = inside_mask(values, config.mask_threshold)
     if config.masks:
         atlas = read_masks(local_path(config.masks), config.threshold, problems, checksums)
     else:
         atlas = read_label_image(local_path(config.image or ""), config.exact, problems, checksums)
     if names is None:
         return None
+    from_zero = atlas.is_stack and label_checks.counts_from_zero(names, len(atlas.voxels))
+    if from_zero:
+        atlas = replace(atlas, voxels=dict(enumerate(atlas.voxels.values())))
     rois, middle, statements = _rois(config, atlas, names, problems)
+    if from_zero:
+        statements.append("The masks' volumes count from 0, as their label table does.")
     if grid is None or not rois:
         return None
 
@@ -65,14 +75,31 @@ def read_recipe(
     counts = list(map(len, voxels))
     if mask and inside is not None:
         how = "" if mask.grid.matches(grid) else ", resampled by nearest neighbour"
-        statements.append(f"ROIs keep only the voxels inside the mask{how}.")
+        least = "" if config.mask_threshold is None else f", thresholded at {config.mask_threshold:g}"
+        statements.append(f"ROIs keep only the voxels inside the mask{least}{how}.")
         if mask.grid.matches(atlas.grid):
             flat = inside.ravel(order="F")
             counts = [int(np.count_nonzero(flat[roi_voxels])) for roi_voxels in voxels]
     rough_sizes = np.ceil(np.array(counts) * atlas.grid.spacing.prod() / grid.spacing.prod())
     digests = {str(roi.roi): _digest(atlas.grid, roi_voxels) for roi, roi_voxels in zip(rois, voxels, strict=True)}
-    recipe = RoiRecipe(rois, voxels, labelled, atlas.grid, middle, mask, grid)
+    recipe = RoiRecipe(rois, voxels, labelled, atlas.grid, middle, mask, grid, config.mask_threshold)
     return AtlasReading(recipe, rough_sizes, statements, digests, inside)
+
+
+def _refuse_placeholders(config: AtlasConfig) -> None:
+    """Such a path would only be said not to exist."""
+    for key in ("image", "masks", "mask", "labels"):
+        typed = getattr(config, key)
+        if not typed or local_path(typed).exists():
+            continue
+        for name in re.findall(r"\{[^{}]+\}", str(local_path(typed))):
+            if name == "{roi}" and key == "image":
+                raise refuse("atlas.image", "The path holds {roi}, but this is one file.", "Write masks, not image.")
+            if name != "{roi}":
+                cause = f"The path holds {name}, but one atlas and one mask serve all scans and measures, "
+                cause += "since their maps are compared voxel by voxel."
+                remedy = "Register the maps to one template, and give one file in that space."
+                raise refuse(f"atlas.{key}", cause, remedy)
 
 
 def _rois(

@@ -31,6 +31,7 @@ class RoiRecipe:
     midline: float
     mask: Image | None
     grid: Grid  # of the maps
+    mask_threshold: float | None = None
 
     @property
     def points_are_known(self) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from roiqif.study.tables import text
@@ -35,6 +35,21 @@ def named_side(name: str) -> str | None:
     if len(initials) != 1:
         return None
     return "left" if initials == {"l"} else "right"
+
+
+def may_be_no_side(name: str, atlas_names: Iterable[str]) -> bool:
+    """Whether the letter that gives a name's side could stand for another word, such as lateral or rostral."""
+    mark = _clearest_mark(name).search(name)
+    if not mark or len(mark[0]) > 1:
+        return False
+    before, after = name[: mark.start()], name[mark.end() :]
+    ends_initials = re.search(rf"{_START}[^\W\d_]{{1,3}}\.[^\W\d_]{{1,3}}\.$", before)  # as in N.p.l
+    is_spelt_out = re.search({"l": "later", "r": "rostr"}[mark[0].casefold()], name.casefold())
+    if mark[0].islower() and (ends_initials or (is_spelt_out and before.count("(") > before.count(")"))):
+        return True
+    # Its medial or caudal part has the same name, but for that letter.
+    opposite = {"l": "m", "L": "M", "r": "c", "R": "C"}[mark[0]]
+    return before + opposite + after in atlas_names
 
 
 def without_side(name: str) -> str:

@@ -16,6 +16,7 @@ from nibabel import orientations
 from roiqif._linalg import Array
 from roiqif._problems import refuse
 from roiqif.sources.images.grid import Grid
+from roiqif.sources.images.other_formats import refuse_other_format, refuse_vertices
 from roiqif.study import limits
 from roiqif.study.tables import text
 
@@ -152,6 +153,7 @@ def _check_shape(shape: tuple[int, ...], where: str) -> None:
         claimed = " × ".join(f"{size:,}" for size in shape)
         cause = f"The header claims {claimed} voxels, above the limit of 512³ a volume and {limits.SUBJECTS:,} volumes."
         raise refuse(where, cause, "If it is not damaged, crop or resample it.")
+    refuse_vertices(shape, where)
 
 
 def _load(path: Path, where: str) -> Any:
@@ -167,6 +169,7 @@ def _load(path: Path, where: str) -> Any:
             raise refuse(where, "The file does not exist.", "Correct the path.")
         if path.stat().st_size == 0:
             raise refuse(where, "The file is empty.", COPY_AGAIN)
+        refuse_other_format(path, where)
     except OSError as error:
         raise refuse(where, f"The file cannot be opened ({error.strerror}).", "Check the path.") from None
     try:

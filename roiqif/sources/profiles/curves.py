@@ -29,6 +29,7 @@ class TableCurves:
     items: list[Curve]
     part: str | None = None  # that held the measure, if the table can hold several: "the column 'fa'"
     unread: tuple[str, ...] = ()  # the columns beside the nodes' that were passed over
+    side: str | None = None  # the column that gave the tracts' sides
 
 
 def names_any(header: list[str], names: Sequence[str]) -> bool:

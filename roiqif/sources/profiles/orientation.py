@@ -21,16 +21,16 @@ def subject_column(table: Table, scans: Scans, may_be_columns: bool) -> int | No
     named = [name for name in (scans.id_column, *ID_COLUMNS) if table.has(name)]
     # Without a known name, the IDs come first, or after a program's row numbers.
     positions = [table.find(name) for name in named] or [0, 1]
-    position = max(positions, key=lambda position: _found(table.columns[position], scans))
+    position = max(positions, key=lambda position: subjects_among(table.columns[position], scans))
     down = table.columns[position]
     across = table.header[position + 1 :] if may_be_columns else []
     if named:
         # In a pivoted table, the corner can name what the columns are.
         is_corner = _are_row_numbers(down, across) and _fits(across, scans) and not _fits(down, scans)
         return None if is_corner else position
-    if not _found(down, scans):
+    if not subjects_among(down, scans):
         return None
-    if not _found(across, scans):
+    if not subjects_among(across, scans):
         return position
     return position if _runs_down(table, down, across, scans) else None
 
@@ -50,7 +50,7 @@ def _subjects(names: list[str], scans: Scans) -> set[str]:
     return {unpadded(scan_named(name, scans))[0] for name in set(names) if name}
 
 
-def _found(names: list[str], scans: Scans) -> int:
+def subjects_among(names: list[str], scans: Scans) -> int:
     """How many of the study's subjects are among the names."""
     return len(_subjects(names, scans) & {unpadded(scan)[0] for scan in scans.items})
 

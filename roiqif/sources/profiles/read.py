@@ -1,19 +1,24 @@
 """Finds the files of tract profiles, and hands each to the reader of its layout."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from roiqif._problems import Problems, listing, nearest, refuse
+from roiqif.sources.profiles.column_advice import unnamed_columns
+from roiqif.sources.profiles.columns import Request, usual_columns
 from roiqif.sources.profiles.curves import NODE_COLUMNS, TRACT_COLUMNS, Curve, TableCurves, names_any
 from roiqif.sources.profiles.node_rows import read_node_rows
 from roiqif.sources.profiles.orientation import subject_column
 from roiqif.sources.profiles.subject_rows import has_node_columns, read_subject_rows
 from roiqif.sources.sheets import sheets_as_text
+from roiqif.study.config.schema import ProfileColumns
+from roiqif.study.scans.build import ID_COLUMNS
 from roiqif.study.scans.matching import Matching, match_listed
 from roiqif.study.scans.paths import ScanPattern
 from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
-from roiqif.study.tables.table import Table, parse_table, read_table
+from roiqif.study.tables.table import Table, parse_table
 from roiqif.study.tables.workbook import is_workbook
 
 
@@ -26,6 +31,7 @@ class CurveSet:
     files: list[Path]
     part: str | None  # that held the measure, where the files have several
     unread: list[str]  # the columns beside the nodes' that were passed over
+    statements: list[str]  # of what was done to the rows
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,10 @@ class _Parsed:
 class ProfileReader:
     """Reads each file once, however many measures it holds."""
 
-    def __init__(self, scans: Scans, problems: Problems) -> None:
+    def __init__(self, scans: Scans, problems: Problems, named: ProfileColumns | None, tracts_are_chosen: bool) -> None:
         self._scans = scans
+        self._named = named or ProfileColumns.model_construct()
+        self._tracts_are_chosen = tracts_are_chosen
         self._problems = problems
         self._parsed: dict[tuple[Path, str | None], _Parsed] = {}  # by file and sheet
         self._sheets: dict[Path, dict[str, str]] = {}
@@ -49,7 +57,7 @@ class ProfileReader:
         tracts = sorted({fields["tract"] for fields in pattern.on_disk()}) if "tract" in pattern.names else [""]
         if not tracts:
             raise refuse(path, "No file fits this path.", "Correct it; relative paths start at the study directory.")
-        of_files: list[TableCurves] = []
+        requests = []
         files = []
         matchings = []
         for tract in tracts:
@@ -62,7 +70,14 @@ class ProfileReader:
                 scan_files = [(pattern.find({"tract": tract}) or path, None)]
             for file, scan in scan_files:
                 files.append(file)
-                of_files.append(self._curves(file, measure, scan, tract))
+                requests.append(Request(measure, scan, tract, self._scans, self._named, self._tracts_are_chosen))
+        of_files = list(map(self._curves, files, requests))
+        side = next((of_file.side for of_file in of_files if of_file.side), None)
+        if side and not all(of_file.side for of_file in of_files):  # a file with one side must name it as the rest do
+            of_files = list(map(self._curves, files, [replace(request, side=side) for request in requests]))
+        statements = [f"The tracts' names end in their side, from the column '{side}'."] if side else []
+        if self._named.average_over:
+            statements.append(f"Each node is the mean of its rows, over the column '{self._named.average_over}'.")
         curves = [curve for of_file in of_files for curve in of_file.items]
         listed = list({curve.scan.key: curve.scan for curve in curves}.values())
         matching = match_listed(self._scans, listed, path)[1]
@@ -70,20 +85,21 @@ class ProfileReader:
             absent = {row: matchings[0].absent.get(row, str(path)) for row in matching.absent}
             matching = replace(matchings[0], absent=absent)
         unread = dict.fromkeys(name for of_file in of_files for name in of_file.unread)
-        return CurveSet(curves, matching, files, of_files[-1].part if of_files else None, list(unread))
+        return CurveSet(curves, matching, files, of_files[-1].part if of_files else None, list(unread), statements)
 
-    def _curves(self, path: Path, measure: str, scan: Scan | None, tract: str) -> TableCurves:
-        """The curves in one file, of any layout. `scan` and `tract` are what its path gives."""
+    def _curves(self, path: Path, request: Request) -> TableCurves:
+        """The curves in one file, of any layout."""
+        measure = request.measure
         sheet = self._sheet_of(path, measure)
         if (path, sheet) not in self._parsed:
-            self._parsed[path, sheet] = self._parse(path, sheet, scan, tract)
+            self._parsed[path, sheet] = self._parse(path, sheet, request)
         parsed = self._parsed[path, sheet]
         if parsed.id_position is None:
-            curves = read_node_rows(parsed.table, measure, scan, tract, self._scans)
+            curves = read_node_rows(parsed.table, request)
         else:
             if not sheet:
                 self._refuse_several_sheets(path, measure)
-            curves = read_subject_rows(parsed.table, parsed.id_position, measure, tract, self._scans)
+            curves = read_subject_rows(parsed.table, parsed.id_position, measure, request.tract, self._scans)
         return replace(curves, part=f"the sheet '{sheet}'") if sheet else curves
 
     def _sheet_of(self, path: Path, measure: str) -> str | None:
@@ -103,30 +119,55 @@ class ProfileReader:
             cause = f"The sheets {listing(titles)} hold profiles, but none is named {measure}."
             raise refuse(path, cause, f"Set measure to a sheet's name. {nearest(measure, titles)}")
 
-    def _parse(self, path: Path, sheet: str | None, scan: Scan | None, tract: str) -> _Parsed:
+    def _parse(self, path: Path, sheet: str | None, request: Request) -> _Parsed:
         content = self._sheets[path][sheet].encode() if sheet else text.read_bytes(path)
         where = Path(f"{path}, sheet {sheet}") if sheet else path
-        if not (scan or tract):
-            return self._parse_whole_study(content, where, path)
-        table = parse_table(content, where, lambda row: names_any(row, NODE_COLUMNS), self._problems)
-        if table is None and not scan:
-            by_subject = self._parse_subject_rows(content, where, may_be_columns=True)
-            if by_subject:
-                return by_subject
-        table = table or parse_table(content, where, None, self._problems)
+        named = list(request.named_columns.values())
+        if named:
+            parsed = self._with_header(content, where, named)
+        elif request.scan or request.tract:
+            parsed = self._parse_part(content, where, request)
+        else:
+            parsed = self._parse_whole_study(content, where)
+        if parsed:
+            return parsed
+        # A header is looked for more loosely, to say what is wrong with its columns.
+        usual = [request.measure, self._scans.id_column, *ID_COLUMNS, *TRACT_COLUMNS, *NODE_COLUMNS]
+        parsed = self._with_header(content, where, usual)
+        table = parsed.table if parsed else parse_table(content, where, _could_be_header, self._problems)
         if table is None:
             raise refuse(where, "The file has no header with rows of numbers below it.", "Check the file.")
-        return _Parsed(table)
+        if named or (parsed and usual_columns(table, request).node):
+            return _Parsed(table)
+        raise unnamed_columns(table, request)
 
-    def _parse_whole_study(self, content: bytes, where: Path, path: Path) -> _Parsed:
+    def _with_header(self, content: bytes, where: Path, names: Sequence[str]) -> _Parsed | None:
+        table = parse_table(content, where, lambda row: names_any(row, names), self._problems)
+        return _Parsed(table) if table else None
+
+    def _parse_part(self, content: bytes, where: Path, request: Request) -> _Parsed | None:
+        """Reads a file whose path gives the scan, the tract or both."""
+        parsed = self._with_header(content, where, NODE_COLUMNS)
+        if parsed is None and not request.scan:
+            parsed = self._parse_subject_rows(content, where, may_be_columns=True)
+        if parsed:
+            return parsed
+        table = parse_table(content, where, None, self._problems)
+        return _Parsed(table) if table else None
+
+    def _parse_whole_study(self, content: bytes, where: Path) -> _Parsed | None:
         """Reads a file whose path gives neither the scan nor the tract."""
-        table = parse_table(content, where, lambda row: names_any(row, TRACT_COLUMNS), self._problems)
-        if table:
-            return _Parsed(table, subject_column(table, self._scans, may_be_columns=False))
-        by_subject = self._parse_subject_rows(content, where, may_be_columns=False)
-        return by_subject or _Parsed(read_table(path, TRACT_COLUMNS, self._problems))
+        parsed = self._with_header(content, where, TRACT_COLUMNS)
+        if parsed:
+            return _Parsed(parsed.table, subject_column(parsed.table, self._scans, may_be_columns=False))
+        return self._parse_subject_rows(content, where, may_be_columns=False)
 
     def _parse_subject_rows(self, content: bytes, where: Path, may_be_columns: bool) -> _Parsed | None:
         table = parse_table(content, where, has_node_columns, self._problems)
         id_position = subject_column(table, self._scans, may_be_columns) if table else None
         return _Parsed(table, id_position) if table and id_position is not None else None
+
+
+def _could_be_header(row: list[str]) -> bool:
+    names = [cell for cell in row if cell]
+    return len(names) > 1 and all(text.parse_number(name) is None for name in names)

@@ -21,6 +21,7 @@ from roiqif.sources.profiles.curves import (
     values_at,
     visit_column_of,
 )
+from roiqif.sources.profiles.lookalikes import refuse_tract_means
 from roiqif.study.scans.build import ID_COLUMNS
 from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
@@ -59,6 +60,8 @@ def read_subject_rows(table: Table, id_position: int, measure: str, tract: str, 
     """The curves in one table. `tract` is what its path gives."""
     tracts = _tract_of_rows(table, tract)
     series = _series(table, id_position)
+    if not tracts:
+        refuse_tract_means(table, series, id_position)
     _refuse_unnumbered(table, series, id_position)
     of_measure = _named_for(measure, series, names_tracts=not tracts)
     part = None

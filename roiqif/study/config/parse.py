@@ -16,6 +16,7 @@ from roiqif.study.config.schema import (
     Exclusion,
     MeasureConfig,
     ModelConfig,
+    ProfileColumns,
     Section,
     Stack,
     TableConfig,
@@ -89,6 +90,8 @@ def _check_sources(raw: dict[str, Any], path: Path, problems: Problems) -> None:
         problems.error(path, "Both measure and measures are given.", "Remove the line with measure.")
     if "tracts" in raw and "atlas" in raw:
         problems.error(path, "tracts applies only to profiles.", "For images, use rois under atlas.")
+    if "profile_columns" in raw and "atlas" in raw:
+        problems.error(path, "profile_columns applies only to profiles.", "Remove it.")
     if "nodes" in raw and "atlas" in raw:
         problems.error(path, "nodes applies only to profiles.", "For images, use mask under atlas.")
 
@@ -165,6 +168,7 @@ def _explain_unknown_key(key: str, parents: list[str]) -> tuple[str, str]:
         "atlas": AtlasConfig,
         "models": ModelConfig,
         "tables": TableConfig,
+        "profile_columns": ProfileColumns,
         "measures": Stack if "images" in parents else MeasureConfig,
     }
     section = sections.get(parents[0], Exclusion) if parents else Config

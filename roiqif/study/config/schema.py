@@ -180,6 +180,7 @@ class AtlasConfig(Section):
     exact: bool = Field(False, description="Says that labels which look blended by interpolation are as drawn.")
     labels: str | None = Field(None, description="A table of the labels' names.")
     mask: str | None = Field(None, description="ROIs keep this image's non-zero voxels.")
+    mask_threshold: Least | None = Field(None, description="The least value inside mask, if it has probabilities.")
     rois: Annotated[Texts, Field(min_length=1)] | None = Field(None, description="Values or names; by default all.")
     merge: dict[str, Annotated[Texts, Field(min_length=1)]] = Field({}, description="More ROIs, as unions, by name.")
     bilateral: bool = Field(False, description="Left and right partners become one ROI.")
@@ -189,8 +190,20 @@ class AtlasConfig(Section):
         if (self.image is None) == (self.masks is None):
             raise ValueError("One of the keys 'image' and 'masks' is required, and not both.")
         if self.threshold is not None and not self.masks:
-            raise ValueError("threshold applies only to masks.")
+            raise ValueError("threshold applies only to masks. For mask, write mask_threshold.")
+        if self.mask_threshold is not None and not self.mask:
+            raise ValueError("mask_threshold applies only to mask. For masks, write threshold.")
         return self
+
+
+class ProfileColumns(Section):
+    subject: Text | None = Field(None, description="The column of IDs.")
+    visit: Text | None = Field(None, description="The column of visits.")
+    tract: Text | None = Field(None, description="The column of the tracts' names.")
+    side: Text | None = Field(None, description="The column whose cells are added to the tracts' names.")
+    node: Text | None = Field(None, description="The column that numbers the places along a tract.")
+    value: Text | None = Field(None, description="The column of the measure; it may hold {measure}.")
+    average_over: Text | None = Field(None, description="A column, such as streamline, whose rows are averaged.")
 
 
 class MeasureConfig(Section):
@@ -278,6 +291,7 @@ class Config(Section):
     images: Stack | str | None = Field(None, description="The maps' path, with {subject}; or a 4-D stack.")
     atlas: AtlasConfig | None = Field(None, description="The ROIs of the images.")
     profiles: str | None = Field(None, description="Tract profiles, in place of images and atlas.")
+    profile_columns: ProfileColumns | None = Field(None, description="Their columns, if those have other names.")
     tracts: Annotated[Texts, Field(min_length=1)] | None = Field(None, description="Names; by default all.")
     nodes: Nodes | None = Field(None, description="Of every profile, the first and last node to analyse.")
     measure: str = Field("FA", min_length=1, description="Labels the results, and picks the profiles' column.")
