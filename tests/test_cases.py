@@ -24,7 +24,7 @@ NAMES = {
     "sparse_extra_column": ["Arch R", "Arch L", "Fan R", "Fan L"],
 }
 ERRORS = {
-    "missing_code": r"-999 .* missing: \[-999\]",
+    "missing_code": r"-999 .*missing: \{\w+: \[-999\]\}",
     "excel_error_cell": "row 5: The cell in 'group' is the spreadsheet error #REF!",
     "excel_uncalculated": "Open and save the workbook",
     "table_counts_from_zero": "offset of 1",

@@ -287,6 +287,7 @@ class Config(Section):
     exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of everything.")
     include: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values, in the whole study.")
     missing: Missing | None = Field(None, description="Codes for no value, for all columns or by column.")
+    case_sensitive: Texts = Field([], description="Columns whose levels are told apart exactly as typed.")
     encoding: Annotated[str, AfterValidator(_codec)] | None = Field(None, description="Of text that is not Unicode.")
     images: Stack | str | None = Field(None, description="The maps' path, with {subject}; or a 4-D stack.")
     atlas: AtlasConfig | None = Field(None, description="The ROIs of the images.")

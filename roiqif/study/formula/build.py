@@ -20,6 +20,7 @@ from roiqif.study.formula.rank import check_rank
 from roiqif.study.formula.review.codes import warn_of_doubtful_values
 from roiqif.study.formula.review.draft import ModelDraft
 from roiqif.study.formula.review.fixed_scores import warn_of_fixed_scores
+from roiqif.study.formula.review.levels import warn_of_doubtful_levels
 from roiqif.study.formula.review.review import review
 from roiqif.study.formula.years import with_years
 from roiqif.study.scans.scans import Scans, kinship_of
@@ -128,6 +129,8 @@ def _encode_model(
     design = review(draft, where, model_problems)
     warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)
+    warn_of_doubtful_levels(draft, scans, chosen, where, model_problems)
+    model_problems.stop_on_errors()
 
     return Model(
         spec=spec,

@@ -8,10 +8,9 @@ from roiqif.study.formula.expression import dates_of
 from roiqif.study.formula.model import ModelSpec
 from roiqif.study.scans.build import check_exclusions
 from roiqif.study.scans.per_subject import filled_once, once_only
-from roiqif.study.scans.scans import Scan, Scans, warn_of_near_misses
+from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
-from roiqif.study.tables.text import level_key
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,8 @@ def _outside_subset(subset: Mapping[str, list[str]], scans: Scans, where: str, p
         scans.table.refuse_sheet_errors(column, scans.rows)
         cells = scans.cells(column, range(len(scans.ids)))
         wanted_keys = scans.levels_like(column, wanted, f"{where}, subset")
-        warn_of_near_misses(column, cells, wanted, f"{where}, subset", problems)
+        scans.spellings.review_choice(column, cells, wanted, f"{where}, subset", problems)
+        level_key = scans.spellings.key(column)
         reasons = {}
         for cell in set(cells):
             if not text.is_missing(cell) and level_key(cell) not in wanted_keys:

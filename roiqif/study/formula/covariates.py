@@ -15,12 +15,7 @@ from roiqif.study.formula.expression import ExpressionError, Factor, dates_of, q
 from roiqif.study.scans.scans import Scans
 from roiqif.study.tables.dates import is_date
 from roiqif.study.tables.missing_codes import likely_codes
-from roiqif.study.tables.text import LARGEST_NUMBER, level_key
-
-# One value dominates a fit if it lies this many SDs from the others, and brings this share of the sum of squares.
-_DOMINANT_SDS = 10
-_DOMINANT_SHARE = 0.5
-_LEAST_OTHER_VALUES = 5  # fewer distinct ones have no spread to judge by
+from roiqif.study.tables.text import LARGEST_NUMBER
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ class Encoder:
         shown = ", ".join(sorted(set(found.values())))
         cause = f"In '{name}', {shown} lies far outside the other values, and looks like a code for no value "
         cause += f"(subject {listing([scans.ids[i] for i in found])})."
-        remedy = f"If it is one, write missing: [{shown}]. If it is a real value, write missing: {{{name}: []}}."
+        remedy = scans.codes.advice(name, sorted(set(found.values())))
         first = next(iter(found))
         raise refuse(scans.table.where(scans.rows[first], name), cause, remedy)
 
@@ -91,7 +86,11 @@ class Encoder:
         codes, levels = self.scans.categories(column, self.chosen, self.problems)
         if len(levels) == 1:
             cause = f"'{column}' is constant: all subjects have '{levels[0]}'."
-            raise refuse(self.where, cause, "Remove it from the model.")
+            remedy = "Remove it from the model."
+            if len(spelt := sorted(set(self.scans.cells(column, self.chosen)))) > 1:
+                cause += f" It is spelt {listing(spelt)}."
+                remedy = f"{self.scans.spellings.to_tell_apart(column)} If not, remove it from the model."
+            raise refuse(self.where, cause, remedy)
         limits.check_terms(len(levels), self.where)
         covariate = Covariate(codes, tuple(levels))
         self.covariates[column] = covariate
@@ -118,6 +117,7 @@ class Encoder:
     def _reference(self, factor: Factor, levels: list[str]) -> int:
         """The position of the reference level: the formula's, else the study's, else the first."""
         find = self.scans.table.find
+        level_key = self.scans.spellings.key(str(factor.column))
         keys = [level_key(level) for level in levels]
         of_study = [level for name, level in self.references.items() if find(name) == find(str(factor.column))]
         # The study's reference level can lie outside this model's subset.
@@ -149,26 +149,9 @@ class Encoder:
             cause = f"{label} is not finite for subject {listing(self._ids(~is_finite))}."
             raise refuse(where, cause, "For counts, try log(count + 1).")
         self.factors[label] = Covariate(factor.variable.evaluate(variables, self.subjects).values[:, 0])
-        if len(side.parts) == 1:
-            self._warn_of_dominant_value(label, side.values[:, 0])
         if self._blends(side.values[:, 0]) and "within(" not in factor.source:
             self.blended.append(label)
         return CodedFactor(replace(side, values=np.ascontiguousarray(side.values)))
-
-    def _warn_of_dominant_value(self, label: str, values: Array) -> None:
-        farthest = values[np.abs(values - np.median(values)).argmax()]
-        is_farthest = values == farthest
-        rest = values[~is_farthest]
-        is_common = is_farthest.sum() > max(2, len(values) / 10)
-        if len(np.unique(rest)) < _LEAST_OTHER_VALUES or is_common:
-            return
-        share = 1 - rest.var() * len(rest) / (values.var() * len(values))
-        if share > _DOMINANT_SHARE and abs(farthest - rest.mean()) > _DOMINANT_SDS * rest.std():
-            ids = self._ids(is_farthest)
-            cause = f"{label} is {farthest:g} in subject {listing(ids)}, "
-            cause += f"and {rest.min():g} to {rest.max():g} in the others. That one value dominates the fit."
-            remedy = "Correct it, name it under missing if it is a code, or take the logarithm."
-            self.problems.warn(self.where, cause, remedy, ids)
 
     def _ids(self, mask: Array) -> list[str]:
         """The IDs of those of the chosen scans that a mask picks."""

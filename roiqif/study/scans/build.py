@@ -10,10 +10,11 @@ from roiqif.study.scans.matching import PADDING_REMEDY, unpadded
 from roiqif.study.scans.per_subject import Conflict, carried, filled_once, once_only, rows_by_subject
 from roiqif.study.scans.related import warn_of_related
 from roiqif.study.scans.repeating_forms import rows_beside_scans
-from roiqif.study.scans.scans import Scan, Scans, warn_of_near_misses
+from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
 from roiqif.study.tables.missing_codes import Codes
+from roiqif.study.tables.spellings import Spellings
 from roiqif.study.tables.table import Table
 
 ID_COLUMNS = ("participant_id", "subjectID", "subject", "subject_id", "id")
@@ -32,6 +33,7 @@ class Roles:
     codes: Codes = field(default_factory=Codes)
     per_subject: Sequence[str] = ()
     date_order: str | None = None
+    spellings: Spellings = field(default_factory=Spellings)
 
 
 def id_column_of(table: Table) -> str | None:
@@ -51,9 +53,10 @@ def unwanted(table: Table, scans: Sequence[Scan], roles: Roles) -> dict[int, str
     for column, values in roles.include.items():
         if not table.has(column):
             continue
-        keys = {text.level_key(text.tidy(value)) for value in values}
+        key = roles.spellings.key(column)
+        keys = set(map(key, values))
         for row, cell in enumerate(table.cells(column)):
-            if text.level_key(cell) not in keys:
+            if key(cell) not in keys:
                 reasons[row] = f"Outside include ({column} is {hidden(cell) or 'empty'})."
     excluded = {scan.key for scan in roles.exclude}
     for row, scan in enumerate(scans):
@@ -75,6 +78,8 @@ def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: ran
     if isinstance(roles.codes.given, Mapping):
         for column in roles.codes.given:
             table.find(column)  # refuses one that the table lacks
+    for column in roles.spellings.case_sensitive:
+        table.find(column)
     table = roles.codes.blanked(table, id_column, roles.visit_column)
     table, conflicts = carried(table, id_column, roles.per_subject, further_rows)
     _check_inclusions(table, count, roles, problems)
@@ -97,6 +102,7 @@ def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: ran
 
     for name in filter(None, (id_column, roles.visit_column, roles.family_column)):
         table.refuse_sheet_errors(name, kept)
+    _settle_spellings(table, scans, kept, roles, problems)
     kept_scans = tuple(scans[row] for row in kept)
     _check_families(table, {row: scans[row] for row in kept}, roles.family_column, problems)
 
@@ -116,9 +122,26 @@ def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: ran
         codes=roles.codes,
         date_order=roles.date_order,
         further_rows=further_rows,
+        spellings=roles.spellings,
     )
     warn_of_related(found, problems)
     return found
+
+
+def _settle_spellings(table: Table, scans: list[Scan], kept: list[int], roles: Roles, problems: Problems) -> None:
+    """Gives each family one spelling, in place. Visits name files, so theirs stay as typed."""
+    rule = roles.spellings
+    if column := roles.family_column:
+        where = table.home(column).source
+        rows = [row for row in kept if scans[row].family]
+        ids = [str(scans[row]) for row in rows]
+        families = rule.joined(column, [scans[row].family for row in rows], ids, "family", where, problems)
+        rule.warn_if_kept_apart(column, families, "family", where, problems)
+        for row, family in zip(rows, families, strict=True):
+            scans[row] = replace(scans[row], family=family)
+    if column := roles.visit_column:
+        visits = [scans[row].key[1] for row in kept]
+        rule.warn_if_kept_apart(column, visits, "visit", table.home(column).source, problems)
 
 
 def _optional_cells(table: Table, column: str | None) -> list[str]:
@@ -182,13 +205,11 @@ def _report_conflicts(
 def _check_inclusions(table: Table, count: int, roles: Roles, problems: Problems) -> None:
     for column, values in roles.include.items():
         table.refuse_sheet_errors(column, range(count))
-        levels = {text.level_key(cell): cell for cell in set(table.cells(column)) if cell}
-        if not levels:
+        cells = list(filter(None, table.cells(column)))
+        if not cells:
             raise refuse("include", f"The column '{column}' has no value in any row.", "Fill it in, or use another.")
-        for value in values:
-            if text.level_key(text.tidy(value)) not in levels:
-                raise refuse("include", f"No subject has {column} '{value}'.", nearest(value, sorted(levels.values())))
-        warn_of_near_misses(column, table.cells(column), values, "include", problems)
+        roles.spellings.named(column, cells, values, "include")
+        roles.spellings.review_choice(column, cells, values, "include", problems)
 
 
 def _warn_of_sparse_roles(

@@ -16,6 +16,7 @@ from roiqif.study.tables import text
 from roiqif.study.tables.description_rows import without_descriptions
 from roiqif.study.tables.joining import joined, stacked
 from roiqif.study.tables.missing_codes import Codes
+from roiqif.study.tables.spellings import Spellings
 from roiqif.study.tables.table import Table, header_key, read_table
 
 
@@ -77,6 +78,7 @@ class _TableReader:
             codes=Codes(config.missing),
             per_subject=config.per_subject,
             date_order=config.date_order,
+            spellings=Spellings(config.case_sensitive),
         )
 
     def subjects(self, config_path: Path) -> Table:

@@ -1,7 +1,7 @@
 """The scans of a study, in sorted order, and what is known of each."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from roiqif._linalg import Array
-from roiqif._problems import Problems, listing, nearest, refuse
+from roiqif._problems import Problems, listing, refuse
 from roiqif.inference.clusters import Kinship
 from roiqif.study.formula.expression import quoted
 from roiqif.study.tables import text
-from roiqif.study.tables.dates import DatesError, hidden, is_date, read_dates
+from roiqif.study.tables.dates import DatesError, is_date, read_dates
 from roiqif.study.tables.missing_codes import Codes
+from roiqif.study.tables.spellings import Spellings
 from roiqif.study.tables.table import Table
-from roiqif.study.tables.text import level_key
 
 _ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 _STRAY_SHARE = 0.2  # fewer numbers than this among words are slips, and not the column's meaning
@@ -78,6 +78,7 @@ class Scans:
     date_order: str | None = None
     further_rows: range = range(0)  # of the table: those that only a further table has, such as a visit with no scan
     visit_numbers: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by key, where visits are dates
+    spellings: Spellings = field(default_factory=Spellings)
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -153,54 +154,25 @@ class Scans:
     def levels_like(self, column: str, wanted: Sequence[str], where: str) -> set[str | float]:
         """The keys of the levels that a setting names, each of which some subject must have."""
         cells = self.cells(column, range(len(self.ids)))
-        levels = {level_key(cell): cell for cell in cells if not text.is_missing(cell)}
-        if not levels:
+        cells = [cell for cell in cells if not text.is_missing(cell)]
+        if not cells:
             raise refuse(where, f"The column '{column}' has no value for any subject.", "Fill it in, or use another.")
-        for value in wanted:
-            if level_key(value) not in levels:
-                raise refuse(where, f"No subject has {column} '{value}'.", nearest(value, levels.values()))
-        return {level_key(value) for value in wanted}
+        return self.spellings.named(column, cells, wanted, where)
 
     def categories(self, column: str, chosen: Sequence[int], problems: Problems) -> tuple[Array, list[str]]:
         """Each subject's level as a position in the levels, which are sorted unless the source orders them."""
         cells = self.cells(column, chosen)
-        spellings: dict[str | float, Counter[str]] = defaultdict(Counter)
-        for cell in cells:
-            spellings[level_key(cell)][cell] += 1
-        names = {key: _commonest(counts) for key, counts in spellings.items()}
-        for key, counts in spellings.items():
-            if len(counts) > 1:
-                cause = f"In '{column}', {listing([repr(name) for name in sorted(counts)])} differ only by case, "
-                cause += f"blanks or notation, and were read as one category, '{names[key]}'."
-                rarer = counts.keys() - {names[key]}
-                odd = [self.ids[i] for i, cell in zip(chosen, cells, strict=True) if cell in rarer]
-                problems.warn(self.table.home(column).source, cause, "Spell them alike.", odd)
-        order = {key: i for i, key in enumerate(self._ranked_levels(column, names))}
-        return np.array([order[level_key(cell)] for cell in cells]), [names[key] for key in order]
+        ids = [self.ids[i] for i in chosen]
+        cells = self.spellings.joined(column, cells, ids, "category", self.table.home(column).source, problems)
+        names = {self.spellings.key(column)(cell): cell for cell in set(cells)}
+        order = {names[key]: i for i, key in enumerate(self._ranked_levels(column, names))}
+        return np.array([order[cell] for cell in cells]), list(order)
 
     def _ranked_levels(self, column: str, names: Mapping[str | float, str]) -> list[str | float]:
         """The keys of a column's levels: in the source's order, else by value if all are numbers, else by name."""
         given = self.table.categorical.get(self.table.header[self.table.find(column)])
         if given:
-            return [key for key in dict.fromkeys(map(level_key, given)) if key in names]
+            return [key for key in dict.fromkeys(map(self.spellings.key(column), given)) if key in names]
         if all(text.parse_number(name) is not None for name in names.values()):
-            return sorted(names)
+            return sorted(names, key=lambda key: (text.parse_number(names[key]), names[key]))
         return sorted(names, key=lambda key: names[key])
-
-
-def warn_of_near_misses(
-    column: str, cells: Iterable[str], wanted: Sequence[str], where: str, problems: Problems
-) -> None:
-    """Warns of a cell such as `control.`, whose row a choice of `control` leaves out."""
-    keys = set(map(level_key, wanted))
-    meant = {text.unpunctuated(value): value for value in wanted}
-    for cell in dict.fromkeys(cells):
-        value = meant.get(text.unpunctuated(cell))
-        if value and level_key(cell) not in keys and text.parse_number(cell) is None:
-            cause = f"The rows whose '{column}' is '{hidden(cell)}' are left out, but that looks like a slip for "
-            problems.warn(where, f"{cause}'{hidden(value)}'.", "Spell them alike, if they are one level.")
-
-
-def _commonest(spellings: Counter[str]) -> str:
-    """The spelling that is used most. A tie goes to the first in sorted order."""
-    return min(spellings, key=lambda spelling: (-spellings[spelling], spelling))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from statistics import median
@@ -16,6 +16,7 @@ _CODE = re.compile(r"-?(7+|8+|9+[78]?|9+\.9+)|-(128|32768|2147483648|9\.22337\d*
 _FAR = 2  # times the range of the other values
 _LONG_CODE = 99  # a code of this size stands out even where the other values have no range to judge by
 _LEAST_CATEGORY_CODE = 777  # below it, a number may well name a category
+_MOST_COLUMNS_ADVISED = 10
 _MOST_NEGATIVE_CODES = 6
 _MOST_CODES_NEXT_TO_VALUES = 3  # with more, only a wide gap above them all counts
 _LEAST_EXPECTED = 7  # values in a gap, were it as dense as what lies just above it
@@ -27,6 +28,8 @@ class Codes:
     """The key `missing`."""
 
     given: Sequence[str] | Mapping[str, Sequence[str]] | None = None
+    # Under a list for all columns, `blanked` notes here which of its codes each column had.
+    _emptied: dict[str, list[str]] = field(default_factory=dict, compare=False)
 
     @cached_property
     def _by_column(self) -> dict[str, Sequence[str]]:
@@ -48,15 +51,28 @@ class Codes:
         says_there_are_none = self.given is not None and not self.given
         return says_there_are_none or header_key(column) in self._by_column
 
+    def emptied_in(self, column: str) -> list[str]:
+        """The codes of a list for all columns that a column had."""
+        return next((codes for name, codes in self._emptied.items() if header_key(name) == header_key(column)), [])
+
     def advice(self, column: str, codes: Sequence[str]) -> str:
-        """How to say that some values are codes, or that they are not, and keep the codes that are already named."""
-        by_column = dict(self.given) if isinstance(self.given, Mapping) else {}
-        as_codes = as_setting("missing", by_column | {column: list(codes)})
-        as_values = as_setting("missing", by_column | {column: []})
-        if self.given and not by_column:
-            as_codes = as_setting("missing", [*self.given, *codes])
-            as_values += ", and list the other codes by column there"
-        return f"If they are codes, write {as_codes}. If they are real, write {as_values}."
+        """How to say that some values are codes, or that they are not, and keep the codes that are already named.
+
+        It is always by column, since one column's code is a real value in another.
+        """
+        named = self.given if isinstance(self.given, Mapping) else self._emptied
+        others = {name: list(each) for name, each in named.items() if header_key(name) != header_key(column)}
+        ending = ""
+        if self.given and not isinstance(self.given, Mapping):
+            ending = " That replaces the list, so empty its codes in any table of profiles."
+            if len(others) > _MOST_COLUMNS_ADVISED:
+                others = {}
+                ending += " Add the codes of your models' other columns."
+        kept = [code for code in self.emptied_in(column) if code not in codes]
+        as_codes = as_setting("missing", others | {column: [*kept, *codes]})
+        as_values = as_setting("missing", others | {column: kept})
+        if_codes = f"If they are codes, write {as_codes}. " if codes else ""
+        return f"{if_codes}If they are real, write {as_values}.{ending}"
 
     def blanked(self, table: Table, *keys: str | None) -> Table:
         """The table with empty cells for no value. The columns named in `keys` stay as they are."""
@@ -77,7 +93,10 @@ class Codes:
             empty = {cell for cell in empty if cell not in "-−–"}
         codes = {text.level_key(text.tidy(code)) for code in self.of(column)}
         if codes:
-            empty |= {cell for cell in cells if text.level_key(cell) in codes}
+            coded = {cell for cell in cells if text.level_key(cell) in codes}
+            empty |= coded
+            if coded and not isinstance(self.given, Mapping):
+                self._emptied[column] = sorted(coded.union(self._emptied.get(column, ())))
         return empty
 
 

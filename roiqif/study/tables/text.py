@@ -18,12 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "<na>", "#nv", "n.a.", "null", "#null!"}
-_PLACEHOLDER = re.compile(r"[-.?_/–—−]+")
+_PLACEHOLDER = re.compile(r"[-.?_/–—−]+|\.[a-zA-Z]")  # Stata and SAS have .a to .z
 _SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZА-ЯÄÖÜÚ/0_ ]+[!?]|#{3,}|Err:[0-9]+")
 UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no value
 ENCODING = ContextVar[str | None]("encoding", default=None)  # the study's, for text that is not Unicode
 LARGEST_NUMBER = 1e150  # beyond it, a number counts as infinite
 _SNIFFED_BYTES = 4096
+_EXACT_DIGITS = 15  # of a float
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
@@ -170,7 +171,8 @@ def level_key(cell: str) -> str | float:
     """What is left of a category when case, blanks and notation do not count. BIDS's `ses-1` is `1`."""
     cell = cell.removeprefix("ses-")
     number = parse_number(cell)
-    return fold(cell) if number is None else number
+    is_long_id = cell.isdigit() and len(cell.lstrip("0")) > _EXACT_DIGITS
+    return fold(cell) if number is None or is_long_id else number
 
 
 def natural_order(name: str) -> tuple[str, str]:

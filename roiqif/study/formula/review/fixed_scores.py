@@ -15,6 +15,7 @@ from roiqif.study.formula.review.draft import ModelDraft
 from roiqif.study.scans.scans import Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import is_date
+from roiqif.study.tables.spellings import Spellings
 
 _LEAST_FIXED = 5  # scans
 _LEAST_OTHER_VALUES = 3
@@ -53,6 +54,11 @@ def warn_of_fixed_scores(
             problems.warn(where, cause, remedy, hypotheses=draft.about(hypothesis.name))
 
 
+def marks_a_group(values: Array, rows: Array, scans: Scans, chosen: list[int]) -> bool:
+    """Whether some column's levels single out these scans, as a diagnosis does the controls' score of 0."""
+    return _best_split(values, rows, scans, chosen) is not None
+
+
 def _tested_scores(draft: ModelDraft) -> Iterator[tuple[str, Hypothesis]]:
     """Each numeric column that is tested on its own, and not only within subjects, with that hypothesis."""
     for hypothesis in draft.hypotheses:
@@ -73,7 +79,7 @@ def _best_split(values: Array, is_extreme: Array, scans: Scans, chosen: list[int
     named = Counter(scans.table.header)
     for column, cells in zip(scans.table.header, scans.table.columns, strict=True):
         if column and named[column] == 1:
-            split = _split_by(column, [cells[scans.rows[i]] for i in chosen], is_extreme)
+            split = _split_by(column, [cells[scans.rows[i]] for i in chosen], is_extreme, scans.spellings)
             if split and len(split.others) < other_values:  # or the levels are the score's own steps, as doses are
                 splits.append(split)
 
@@ -83,12 +89,12 @@ def _best_split(values: Array, is_extreme: Array, scans: Scans, chosen: list[int
     return min(splits, key=rank, default=None)
 
 
-def _split_by(column: str, cells: list[str], is_extreme: Array) -> _Split | None:
+def _split_by(column: str, cells: list[str], is_extreme: Array, rule: Spellings) -> _Split | None:
     """The column's split, if nearly all scans of some levels have the extreme value, and few of the others."""
     spellings = sorted(set(cells))
     if len(spellings) > _MOST_LEVELS or any(map(is_date, spellings)):
         return None
-    keys = {cell: text.level_key(cell) for cell in spellings if not text.is_missing(cell)}
+    keys = {cell: rule.key(column)(cell) for cell in spellings if not text.is_missing(cell)}
     fixed, others = [], []
     rows = np.zeros(len(cells), bool)
     for key, level in {key: cell for cell, key in keys.items()}.items():
