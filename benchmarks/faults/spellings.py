@@ -53,7 +53,8 @@ def main() -> None:
                 rows = rng.permutation(column.index[column == level])
                 faulty = column.copy()
                 faulty[rows[: max(1, round(len(rows) * rng.choice([0, 0.2, 0.5])))]] = respell(level)
-                if not faulty.equals(column):
+                # A level that is renamed whole is no fault, and a very small subset is refused anyway.
+                if not faulty.equals(column) and (faulty == level).sum() > (5 if use == "subset" else 0):
                     outcomes[kind].append(says(faulty, use, level))
     for forms in (("F{}", "f{}"), ("{}", "{}.0"), ("{}", "{:03}"), ("fam{}", "fam_{}"), ("F{}", "F{:03}")):
         families = pd.Series([forms[rng.random() < 0.2].format(1 + row // 2) for row in range(len(spine))])
