@@ -60,6 +60,15 @@ def test_a_file_with_one_side_names_it_as_the_others_do(study):
     assert_allclose(reading.values[0], VALUES[0])
 
 
+def test_stray_spellings_of_a_tract_with_sides(study):
+    table = sides(study).reset_index(drop=True)
+    table.loc[:2, "Tract"] = ["Arch.", "arch", "\uff21rch"]
+    save(study, table)
+    reading = study.read()
+    assert_allclose(reading.values, VALUES)
+    assert reading.warnings.count("were read as one") == 3
+
+
 def test_coded_sides_have_to_be_named(study):
     save(study, sides(study, "12"))
     assert "The rows differ in 'Half'" in study.error()

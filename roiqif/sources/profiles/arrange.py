@@ -93,7 +93,7 @@ def _one_spelling(names: Iterable[str], source: str, problems: Problems) -> dict
 
 
 def _letters(name: str) -> str:
-    return text.fold(unicodedata.normalize("NFKC", name)).replace("_", "").rstrip(".")
+    return text.fold(unicodedata.normalize("NFKC", name).replace(". ", " ")).replace("_", "").rstrip(".")
 
 
 def _choose(tracts: list[str], wanted: list[str] | None, problems: Problems) -> list[str]:
