@@ -8,6 +8,7 @@ from typing import Any
 from roiqif._linalg import FitError
 
 MOST_PERMUTATIONS = 1_000_000
+MAX_MISSING = 0.05  # by default, the share of scans that may lack a point
 
 
 def _whole(value: Any, least: int) -> bool:
@@ -33,6 +34,13 @@ _RULES = {
     "variance": (lambda value: value in ("modelled", "equal"), "modelled or equal"),
     "test": (lambda value: value in ("broad", "even"), "broad or even"),
 }
+
+
+def check_max_missing(share: float) -> float:
+    if not 0 <= share <= 0.5:
+        cause = "A point that more than half of the scans lack is always dropped."
+        raise FitError(f"max_missing must be a share from 0 to 0.5, not {share:g}. {cause}")
+    return share
 
 
 def check_option(name: str, value: Any) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from roiqif._linalg import Array, working_type
-from roiqif._options import Options
+from roiqif._options import MAX_MISSING, Options, check_max_missing
 from roiqif._problems import Problems
 from roiqif.inference.missing import clean, is_present
 from roiqif.inference.multiplicity import correct_model
@@ -79,6 +79,7 @@ def fit_roi(
     test: str = "even",
     per_subject: str | Sequence[str] = (),
     date_order: str | None = None,
+    max_missing: float = MAX_MISSING,
 ) -> ROIResult:
     """Fit and test one ROI, exactly as the workflow does.
 
@@ -107,6 +108,7 @@ def fit_roi(
         test: "broad", which finds more widespread effects; or "even", which finds more small lesions.
         per_subject: Columns whose one value holds for all of a subject's scans.
         date_order: "dmy", "mdy" or "ymd", for dates in `years()` that do not show it.
+        max_missing: A point that a larger share of the scans lack is dropped. At most 0.5.
 
     Returns:
         The estimates, tests, effect sizes and warnings. Each warning is also issued as a UserWarning.
@@ -154,7 +156,7 @@ def fit_roi(
     model = build_model(spec, scans, places, problems)
 
     measured = int(is_present(y, zeros).any(axis=1).sum())
-    data = clean(_in_order(y, scans.rows, order), zeros, min_coverage, measured)
+    data = clean(_in_order(y, scans.rows, order), zeros, min_coverage, measured, check_max_missing(max_missing))
     response = Response.of(data, model.rows, places["s"], model.shapes_at(places))
     cautions = tuple(data.cleaning.cautions(bool(visit_column)))
     del data  # it may be a second copy of y

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from roiqif._linalg import Array, working_type
+from roiqif._options import MAX_MISSING
 from roiqif.records.cautions import Caution, Flag
 
-_ROWS_PER_GAP = 20  # a point may be missing in one row of this many
+_ROUNDING = 1e-9  # so that a share which is exactly the limit passes
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Cleaning:
     mostly_missing: int  # these three count the points that were dropped
     often_missing: int
     constant: int
+    max_missing: float
 
     def cautions(self, visits: bool) -> list[Caution]:
         counts = {
@@ -40,7 +42,7 @@ class Cleaning:
             return Flag.NO_POINTS()
         if self.mostly_missing == len(self.points):
             return Flag.ALL_MOSTLY_MISSING()
-        return Flag.ALL_OFTEN_MISSING() if self.rows.any() else Flag.NOBODY_COVERED()
+        return Flag.ALL_OFTEN_MISSING(100 * self.max_missing) if self.rows.any() else Flag.NOBODY_COVERED()
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,10 @@ class RoiData:
         return values
 
 
-def rarely_missing(observed: Array) -> Array:
-    """The points that at most 5% of the rows lack."""
+def rarely_missing(observed: Array, max_missing: float) -> Array:
+    """The points that at most this share of the rows lack."""
     gaps = len(observed) - observed.sum(axis=0)
-    return (_ROWS_PER_GAP * gaps <= len(observed)) & (len(observed) > 0)
+    return (gaps <= max_missing * len(observed) + _ROUNDING) & (len(observed) > 0)
 
 
 def varies(values: Array, observed: Array) -> Array:
@@ -103,7 +105,9 @@ def is_present(values: Array, zeros: str) -> Array:
     return present
 
 
-def clean(values: Array, zeros: str, min_coverage: float, measured: int | None = None) -> RoiData:
+def clean(
+    values: Array, zeros: str, min_coverage: float, measured: int | None = None, max_missing: float = MAX_MISSING
+) -> RoiData:
     """Drops an ROI's sparse subjects and its sparse or constant points, and fills the remaining gaps.
 
     `measured` counts the rows that have this measure at all: the others cannot outvote them.
@@ -113,7 +117,7 @@ def clean(values: Array, zeros: str, min_coverage: float, measured: int | None =
     common = 2 * present.sum(axis=0) >= (measured or n)
     coverage = np.count_nonzero(present & common, axis=1) / max(common.sum(), 1)
     subjects = (coverage >= min_coverage) & (coverage > 0)
-    complete = common & rarely_missing(present[subjects])
+    complete = common & rarely_missing(present[subjects], max_missing)
     if not (subjects.all() and complete.all()):
         values = values[np.ix_(subjects, complete)]
         present = present[np.ix_(subjects, complete)]
@@ -142,6 +146,7 @@ def clean(values: Array, zeros: str, min_coverage: float, measured: int | None =
         mostly_missing=int((~common).sum()),
         often_missing=int((common & ~complete).sum()),
         constant=int((~varying).sum()),
+        max_missing=max_missing,
     )
     return RoiData(observed, fill_values, cleaning)
 

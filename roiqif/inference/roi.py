@@ -62,13 +62,13 @@ class Response:
         if not failure and len(data.fills):
             # A small subset must not be tested at points that were filled in for it.
             missing = np.isnan(data.observed)[data_rows]
-            enough = rarely_missing(~missing)
+            enough = rarely_missing(~missing, cleaning.max_missing)
             if not enough.all():
                 y = y[:, enough]
                 kept[cleaning.points] = enough
-                cautions.append(Flag.POINTS_MISSING_IN_MODEL(int((~enough).sum())))
+                cautions.append(Flag.POINTS_MISSING_IN_MODEL(100 * cleaning.max_missing, int((~enough).sum())))
                 if not enough.any():
-                    failure = Flag.ALL_MISSING_IN_MODEL()
+                    failure = Flag.ALL_MISSING_IN_MODEL(100 * cleaning.max_missing)
             gaps = np.array(np.nonzero(missing[:, enough]))
 
         shapes = {shape: values[kept] for shape, values in shapes.items()}

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from roiqif._options import MAX_MISSING
 from roiqif._problems import Problem
 from roiqif.outputs.file_names import file_names
 from roiqif.records.cautions import Cautions, Flag, sentences
@@ -24,6 +25,7 @@ class StudyInfo:
     left_out: tuple[tuple[Scan, str], ...]  # of everything, with the reason
     min_coverage: float
     warnings: list[Problem]  # about the data, not the models
+    max_missing: float = MAX_MISSING
 
     @cached_property
     def ids(self) -> tuple[str, ...]:

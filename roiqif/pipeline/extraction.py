@@ -1,7 +1,7 @@
 """Cuts the ROIs' voxels out of a batch of maps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from roiqif._problems import Problems, refuse
 from roiqif.qc import thumbnails
 from roiqif.sources.extracted import BatchRecord, RowSummary
 from roiqif.sources.images.header import Image
+from roiqif.sources.images.lesions import Lesion, read_lesion
 from roiqif.sources.images.maps import MapFile
 from roiqif.sources.images.volumes import read_volumes
 from roiqif.sources.images.zeros import zero_limit
@@ -20,6 +21,7 @@ from roiqif.sources.images.zeros import zero_limit
 class MapBatch:
     files: list[MapFile]
     zeros: str
+    lesions: dict[str, Image] = field(default_factory=dict)  # the masks, by scan
 
     @property
     def scans(self) -> list[str]:
@@ -32,9 +34,10 @@ def _fits_float32(image: Image) -> bool:
 
 def extract(batch: MapBatch, voxels: Array, path: Path, advance: Callable[[], None]) -> tuple[BatchRecord, Array]:
     """Writes one row a scan, and returns their thumbnails too. Damaged files are recorded, to be listed together."""
-    cutter = _Cutter(batch, voxels)
     checksums: dict[str, str] = {}
     problems = Problems()
+    masks = _Masks(batch, voxels, checksums, problems)
+    cutter = _Cutter(batch, voxels, masks.columns)
     with path.open("wb") as output, np.errstate(invalid="ignore", over="ignore"):
         header = {"descr": cutter.dtype.str, "fortran_order": False, "shape": (len(batch.scans), len(voxels))}
         np.lib.format.write_array_header_1_0(output, header)
@@ -44,16 +47,38 @@ def extract(batch: MapBatch, voxels: Array, path: Path, advance: Callable[[], No
                     if number in file.scans:
                         output.write(cutter.cut(file.scans[number], file.image, volume).data)
                         advance()
-            if not file.image.is_unchanged(on_this_machine=False):
-                raise refuse(file.where, "The file changed during the run.", "Run snakemake again.")
+            _require_unchanged(file.image, file.where)
     record = BatchRecord(cutter.summaries, checksums, tuple(problems.errors), cutter.mean.total, cutter.mean.count)
-    return record, np.array(cutter.thumbnails)
+    return replace(record, lesions=masks.lesions, lesion_count=masks.count), np.array(cutter.thumbnails)
+
+
+def _require_unchanged(image: Image, where: str) -> None:
+    if not image.is_unchanged(on_this_machine=False):
+        raise refuse(where, "The file changed during the run.", "Run snakemake again.")
+
+
+class _Masks:
+    """A batch's lesion masks, on the maps' grid."""
+
+    def __init__(self, batch: MapBatch, voxels: Array, checksums: dict[str, str], problems: Problems) -> None:
+        grid = batch.files[0].image.grid
+        self.lesions: dict[str, Lesion] = {}
+        self.columns: dict[str, Array] = {}  # by scan, the lesioned ones among `voxels`
+        self.count: Array | None = None
+        for scan, mask in batch.lesions.items():
+            with problems.collect():
+                self.lesions[scan], covered = read_lesion(mask, scan, grid, checksums)
+                self.columns[scan] = np.flatnonzero(covered.ravel("F")[voxels])
+                preview = grid.preview(covered).astype(np.min_scalar_type(len(batch.lesions)))
+                self.count = preview if self.count is None else self.count + preview
+            _require_unchanged(mask, str(mask.path))
 
 
 class _Cutter:
     """Cuts each map's row out, and keeps what the quality checks need of the map."""
 
-    def __init__(self, batch: MapBatch, voxels: Array) -> None:
+    def __init__(self, batch: MapBatch, voxels: Array, lesioned: dict[str, Array]) -> None:
+        self._lesioned = lesioned
         self._grid = batch.files[0].image.grid
         self._voxels = voxels
         self._indices = tuple(self._grid.indices(voxels))
@@ -67,9 +92,15 @@ class _Cutter:
     def cut(self, scan: str, image: Image, volume: Array) -> Array:
         stored = volume.ravel("F").take(self._voxels) if volume.flags.f_contiguous else volume[self._indices]
         row = image.scaled(stored).astype(self.dtype, copy=False)
-        limit = zero_limit(image, row) if self._zero_is_missing else 0
+        lesioned = self._lesioned.get(scan, np.empty(0, int))
+        healthy = np.delete(row, lesioned) if len(lesioned) else row
+        limit = zero_limit(image, healthy) if self._zero_is_missing else 0
         row[np.abs(row) <= limit] = 0
-        self.summaries[scan] = RowSummary.of(row)
+        self.summaries[scan] = whole = RowSummary.of(row)
+        if len(lesioned):
+            row[lesioned] = np.nan
+            # The whole row's fingerprint finds a map that was copied twice, whatever its masks.
+            self.summaries[scan] = replace(whole, typical=RowSummary.of(row).typical, lesioned=True)
         preview = np.asfortranarray(image.scaled(self._grid.preview(volume)), np.float32)
         self.mean.add(preview, limit)
         self.thumbnails.append(thumbnails.packed(preview, self._planes, self.summaries[scan].typical))

@@ -16,6 +16,7 @@ class ScreenSettings:
     scans: tuple[str, ...]
     measure: Measure
     min_coverage: float
+    max_missing: float
 
 
 @dataclass(frozen=True)

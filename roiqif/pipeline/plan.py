@@ -138,7 +138,7 @@ class _Planner:
                 searched = self._extract("extract_search", name, batches, self._search, "Searching {} maps")
         else:
             read = searched = self._profiles(source, info.study.ids)
-        settings = ScreenSettings(info.study.ids, info.measure, info.study.min_coverage)
+        settings = ScreenSettings(info.study.ids, info.measure, info.study.min_coverage, info.study.max_missing)
         given = {"settings": self._file(settings), "regions": regions} | read
         screen = self._add("screen", [name], f"Checking the values of {name}", "data screen", **given)
         self._measures.append(_Measure(name, info.folder, self._file(info), settings, screen, searched))
@@ -149,7 +149,7 @@ class _Planner:
         members = {name: [file.first_scan for file in batch.files] for name, (batch, _) in earlier.items()}
         batches = {}
         for name, positions in share_out([file.first_scan for file in source.maps], members).items():
-            batch = MapBatch([source.maps[i] for i in positions], source.measure.zeros)
+            batch = MapBatch([source.maps[i] for i in positions], source.measure.zeros, source.lesions_with(positions))
             before, stored = earlier.get(name, (None, b""))
             batches[name] = len(batch.scans), self._file(stored if batch == before else batch)
         return batches

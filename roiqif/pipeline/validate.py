@@ -58,7 +58,8 @@ class Survey:
     def changed_files(self) -> list[str]:
         """The inputs that are no longer as they were checked."""
         changed = [name for name, before in self.checksums.items() if checksum(Path(name)) != before]
-        images = (file.image for source in self.sources for file in source.maps)
+        images = [file.image for source in self.sources for file in source.maps]
+        images += self.sources[0].lesions.values()
         return changed + [str(image.path) for image in images if not image.is_unchanged()]
 
     @cached_property
@@ -72,6 +73,7 @@ class Survey:
             left_out=tuple((self.scans.shown(scan), reason) for scan, reason in self.scans.left_out),
             min_coverage=self.config.min_coverage,
             warnings=self.data_warnings,
+            max_missing=self.config.max_missing,
         )
 
     def measure_info(self, source: Source) -> MeasureInfo:

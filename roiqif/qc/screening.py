@@ -12,7 +12,7 @@ from roiqif._problems import Problem, Problems, listing
 from roiqif.inference.missing import Cleaning, RoiData, clean, is_present
 from roiqif.qc.reversed_profiles import mirror_distances, running_backwards
 from roiqif.qc.thumbnails import Thumbnail
-from roiqif.sources.extracted import RowSummary
+from roiqif.sources.extracted import BatchRecord, RowSummary
 from roiqif.sources.measure import Measure
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import Profiles
@@ -56,19 +56,21 @@ class Screen:
     outlying: Array
     warnings: list[Problem]
     checksums: dict[str, str]
+    lesion_ml: Array  # for each scan; 0 without a mask
+    lesion_count: Array | None = None  # of masks over each voxel, at the grid's preview step
     mean: Array | None = None  # of the maps, at the grid's preview step
     thumbnails: tuple[Thumbnail, ...] = ()  # thumbnails of the scans that lie farthest from the rest
 
 
 def screen_roi(
-    values: Array, zeros: str, min_coverage: float, measured: int, ordered: bool
+    values: Array, zeros: str, min_coverage: float, measured: int, ordered: bool, max_missing: float
 ) -> tuple[RoiScreen, RoiData]:
     """Cleans one ROI's values, and measures them for the checks. `ordered` says that they are a profile's nodes."""
     n = len(values)
     present = is_present(values, zeros)
     counts = np.count_nonzero(present, axis=1)
     means = np.divide(values.sum(axis=1, where=present, dtype=float), counts, out=np.full(n, np.nan), where=counts > 0)
-    data = clean(values, zeros, min_coverage, measured)
+    data = clean(values, zeros, min_coverage, measured, max_missing)
     squared = np.zeros(n)
     if data.observed.size:
         centre = total(block.sum(axis=0) for block in data.blocks()) / len(data.observed)
@@ -111,7 +113,7 @@ def summarise(
     regions: Regions,
     rois: list[RoiScreen],
     scale: float,
-    checksums: dict[str, str],
+    record: BatchRecord,
     problems: Problems,
 ) -> Screen:
     """Runs the checks that span all ROIs. `summaries` is in the order of the study's subjects."""
@@ -133,8 +135,12 @@ def summarise(
     cause = "The values lie far from the other subjects'."
     _warn_of(ids[unexplained].tolist(), cause, f"Check the {regions.space.alignment}.", problems)
 
-    _warn_of_missing_data(ids, rois, used, problems)
-    return Screen(rois, typical, distance, outlying, problems.warnings, checksums)
+    lesioned = np.array([summary.lesioned for summary in summaries.values()])
+    _warn_of_missing_data(ids, rois, used, lesioned, problems)
+    lesion_ml = np.array([record.lesions[scan].millilitres if scan in record.lesions else 0.0 for scan in summaries])
+    return Screen(
+        rois, typical, distance, outlying, problems.warnings, record.checksums, lesion_ml, record.lesion_count
+    )
 
 
 def _warn_of(subjects: list[str], cause: str, remedy: str, problems: Problems) -> None:
@@ -179,13 +185,15 @@ def _warn_of_reversals(subjects: list[str], regions: Regions, rois: list[RoiScre
     return has_any
 
 
-def _warn_of_missing_data(ids: Array, rois: list[RoiScreen], used: Array, problems: Problems) -> None:
+def _warn_of_missing_data(ids: Array, rois: list[RoiScreen], used: Array, lesioned: Array, problems: Problems) -> None:
     """Warns of subjects that no ROI uses, and of ROIs that lack some subjects or all."""
     measured = np.any([roi.counts for roi in rois], axis=0)
     cause = "Left out of every ROI, for having no value."
-    _warn_of(ids[~measured].tolist(), cause, "Check that this is expected.", problems)
+    _warn_of(ids[~measured & ~lesioned].tolist(), cause, "Check that this is expected.", problems)
     cause = "Left out of every ROI, for too many missing values."
-    _warn_of(ids[measured & ~used].tolist(), cause, "Check the data.", problems)
+    _warn_of(ids[measured & ~used & ~lesioned].tolist(), cause, "Check the data.", problems)
+    cause = "Left out of every ROI, for having too few values outside the lesion."
+    _warn_of(ids[~used & lesioned].tolist(), cause, "Report this, or lower min_coverage.", problems)
 
     analysed = [roi for roi in rois if not roi.cleaning.failure()]
     empty = len(rois) - len(analysed)

@@ -105,12 +105,13 @@ def _missing(info: MeasureInfo) -> str:
     scaled = f"Stored values were divided by {info.measure.scale:g}. " if info.measure.scale != 1 else ""
     zero = "zero or " if info.measure.zeros == "missing" else ""
     point = info.study.point
+    limit = f"{100 * info.study.max_missing:g}%"
     text = (
         f"{scaled}Values that were {zero}not finite counted as missing. "
         f"In each ROI we dropped {point}s missing in more than half of the subjects, then subjects with less "
         f"than {100 * info.study.min_coverage:g}% of the rest, then {point}s that were constant or missing in more "
-        f"than 5% of the remaining subjects; other gaps were filled with the {point}'s mean plus the "
-        "subject's mean deviation. The 5% rule was applied again to the observed values of each model's subjects."
+        f"than {limit} of the remaining subjects; other gaps were filled with the {point}'s mean plus the "
+        f"subject's mean deviation. The {limit} rule was applied again to the observed values of each model's subjects."
     )
     return text.replace("subject", info.study.row)
 

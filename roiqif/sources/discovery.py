@@ -8,6 +8,8 @@ import numpy as np
 
 from roiqif._linalg import Array
 from roiqif._problems import Problems, listing
+from roiqif.sources.images.header import Image
+from roiqif.sources.images.lesions import find_lesions, lesion_statement
 from roiqif.sources.images.maps import MapFile, Opener, find_maps, find_stack
 from roiqif.sources.images.tbss_order import ListedStack, check_orders
 from roiqif.sources.measure import Measure
@@ -35,6 +37,14 @@ class Source:
     stack: ListedStack | None = None
     part: str | None = None  # of the profiles' files that held the measure, where they can hold several
     node_spans: dict[str, trim.Span] = field(default_factory=dict)  # by tract, as the files have them
+    lesions: dict[str, Image] = field(default_factory=dict)  # the masks, by scan
+
+    def lesions_with(self, positions: list[int]) -> dict[str, Image]:
+        """The masks to read with these maps. The first map takes those of scans that lack this measure."""
+        scans = {scan for i in positions for scan in self.maps[i].scans.values()}
+        if 0 in positions:
+            scans |= self.lesions.keys() - {scan for file in self.maps for scan in file.scans.values()}
+        return {scan: self.lesions[scan] for scan in sorted(scans & self.lesions.keys())}
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,17 @@ def discover(config: Config, scans: Scans, opener: Opener, problems: Problems) -
     _compare_measures(sources, problems)
     check_orders([source.stack for source in sources if source.stack], problems)
     scans = scans.without(missed_scans(scans, [source.matching for source in sources], problems))
+    if config.lesions and not curve_sets:
+        masks = find_lesions(local_path(config.lesions), scans, opener, problems)
+        sources = [_with_lesions(source, masks, scans) for source in sources]
     if not curve_sets:
         return Discovery(scans, sources, None)
     return _with_profiles(config, scans, sources, curve_sets, problems)
+
+
+def _with_lesions(source: Source, masks: dict[str, Image], scans: Scans) -> Source:
+    statements = [lesion_statement(masks, scans, file.image.grid) for file in source.maps[:1]]
+    return replace(source, lesions=masks, statements=source.statements + statements)
 
 
 def _with_profiles(

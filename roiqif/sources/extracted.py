@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from roiqif._linalg import Array, working_type
 from roiqif._problems import Problem
 from roiqif.records.storage import load
+from roiqif.sources.images.lesions import Lesion
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class RowSummary:
 
     typical: float  # the median size of the non-zero values, as stored
     fingerprint: str
+    lesioned: bool = False  # whether a mask took out some of the values
 
     @classmethod
     def of(cls, row: Array) -> "RowSummary":
@@ -36,6 +38,8 @@ class BatchRecord:
     problems: tuple[Problem, ...] = ()
     preview_sum: Array | None = None
     preview_count: Array | None = None  # of subjects with a finite, non-zero value
+    lesions: dict[str, Lesion] = field(default_factory=dict)  # by scan, of those with a mask
+    lesion_count: Array | None = None  # of masks over each voxel, at the preview step
 
     def joined(self, other: "BatchRecord") -> "BatchRecord":
         """The record of this batch and the next, as one."""
@@ -44,12 +48,15 @@ class BatchRecord:
         if self.preview_sum is not None and self.preview_count is not None and count is not None:
             total = self.preview_sum.astype(float) + total
             count = self.preview_count.astype(np.int32) + count
+        overlaps = [each.astype(np.int32) for each in (self.lesion_count, other.lesion_count) if each is not None]
         return BatchRecord(
             summaries=self.summaries | other.summaries,
             checksums=self.checksums | other.checksums,
             problems=self.problems + other.problems,
             preview_sum=total,
             preview_count=count,
+            lesions=self.lesions | other.lesions,
+            lesion_count=np.sum(overlaps, axis=0) if overlaps else None,
         )
 
     def mean_map(self, scale: float) -> tuple[Array, Array]:

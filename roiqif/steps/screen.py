@@ -13,6 +13,7 @@ from roiqif.pipeline.job_inputs import ScreenSettings
 from roiqif.pipeline.progress import Progress
 from roiqif.qc import screening
 from roiqif.qc.alignment import check_overlap
+from roiqif.qc.lesion_masks import check_lesions
 from roiqif.qc.thumbnails import Thumbnail, unpacked
 from roiqif.records.storage import Shelf, load, save, save_items
 from roiqif.sources.extracted import RowSummary, gather, join_batches
@@ -34,6 +35,8 @@ def run(settings: Path, regions: Path, values: list[Path], records: list[Path], 
         has_data, mean = whole.mean_map(measure.scale)
         with problems.collect():
             check_overlap(has_data, rois.space)
+        if whole.lesions and whole.preview_count is not None:
+            check_lesions(whole.lesions, whole.preview_count, rois.space.grid, problems)
     summaries = {scan: whole.summaries.get(scan, RowSummary(np.nan, "")) for scan in config.scans}
     typical = {scan: summary.typical / measure.scale for scan, summary in summaries.items()}
     screening.check_units(typical, measure, problems)
@@ -41,7 +44,7 @@ def run(settings: Path, regions: Path, values: list[Path], records: list[Path], 
 
     measured = sum(bool(np.isfinite(summary.typical)) for summary in summaries.values())
     roi_screens = _clean_rois(config, rois, batches, measured, data)
-    screened = screening.summarise(summaries, rois, roi_screens, measure.scale, whole.checksums, problems)
+    screened = screening.summarise(summaries, rois, roi_screens, measure.scale, whole, problems)
     if mean is not None:
         rows_by_record = dict(zip(records, batches.values(), strict=True))
         thumbnails = _farthest_thumbnails(screened, config.scans, rows_by_record, mean)
@@ -62,7 +65,7 @@ def _clean_rois(
         for index, region in enumerate(regions.items):
             matrix = gather(batches, region.columns, len(config.scans), config.measure.scale)
             roi_screen, roi_data = screening.screen_roi(
-                matrix, config.measure.zeros, config.min_coverage, measured, ordered
+                matrix, config.measure.zeros, config.min_coverage, measured, ordered, config.max_missing
             )
             roi_screens.append(roi_screen)
             yield index, roi_data

@@ -58,4 +58,5 @@ def _cleaned(config: ScreenSettings, values: list[Path], records: list[Path], po
         measure.zeros,
         config.min_coverage,
         measured,
+        config.max_missing,
     )

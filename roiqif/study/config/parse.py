@@ -94,6 +94,9 @@ def _check_sources(raw: dict[str, Any], path: Path, problems: Problems) -> None:
         problems.error(path, "profile_columns applies only to profiles.", "Remove it.")
     if "nodes" in raw and "atlas" in raw:
         problems.error(path, "nodes applies only to profiles.", "For images, use mask under atlas.")
+    if "lesions" in raw and "atlas" not in raw:
+        cause = "lesions applies only to images: a profile's nodes have no place in a mask."
+        problems.error(path, cause, "Remove it, leave the lesioned nodes' cells empty, and write max_missing: 0.5.")
 
 
 def _check_visits(raw: dict[str, Any], path: Path, problems: Problems) -> None:

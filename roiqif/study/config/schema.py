@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from roiqif._options import MOST_PERMUTATIONS, Options, check_option
+from roiqif._options import MAX_MISSING, MOST_PERMUTATIONS, Options, check_max_missing, check_option
 from roiqif.study.formula.model import ModelSpec
 from roiqif.study.formula.parse import dated_columns
 from roiqif.study.tables import text
@@ -102,6 +102,7 @@ Terms = Annotated[str, BeforeValidator(_sum, json_schema_input_type=str | Litera
 Scale = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 Least = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
+MaxMissing = Annotated[float, BeforeValidator(_number), AfterValidator(check_max_missing)]
 Missing = Annotated[
     list[str] | dict[str, list[str]],
     BeforeValidator(_codes, json_schema_input_type=_Scalar | list[_Scalar] | dict[str, _Scalar | list[_Scalar]]),
@@ -300,10 +301,19 @@ class Config(Section):
     scale: Scale = Field(1.0, description="Stored values are divided by it.")
     zeros: Zeros = Field("missing", description="Whether 0 is a real value.")
     min_coverage: Share = Field(0.8, description="A scan with less of an ROI is left out of it.")
+    max_missing: MaxMissing = Field(MAX_MISSING, description="The share of scans that may lack a point, up to 0.5.")
+    lesions: str | None = Field(None, description="Masks of voxels to leave out of each scan, with {subject}.")
     synthetic: bool = Field(False, description="Marks the results as synthetic.")
     reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
     test: Test = Field("even", description="broad finds more widespread effects, and even more small lesions.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_for_lesions(cls, given: Any) -> Any:
+        """The usual limits would discard much of the healthy tissue."""
+        has_lesions = isinstance(given, dict) and given.get("lesions")
+        return {"min_coverage": 0.5, "max_missing": 0.5} | given if has_lesions else given
 
     def dated_columns(self) -> list[str]:
         """The columns that some model reads with years()."""
