@@ -10,8 +10,8 @@ from roiqif.inference.draws import p_value
 from roiqif.inference.estimates import mean_lines, unfitted_lines
 from roiqif.inference.filling import filled_on
 from roiqif.inference.regression import Baseline
+from roiqif.inference.untestable import why_unfitted
 from roiqif.inference.whitening import Whitening
-from roiqif.records.cautions import Flag
 from roiqif.records.results import Estimate, Overall, RoiFit
 
 
@@ -21,9 +21,8 @@ def overall(design: Design, fits: Sequence[RoiFit]) -> list[Overall]:
     used = np.zeros(len(design.scans), bool)
     for fit in with_data:
         used |= np.isfinite(fit.means)
-    design = design.rows(used)
     results = []
-    for index, hypothesis in enumerate(design.hypotheses()):
+    for index, hypothesis in enumerate(design.rows(used).hypotheses()):
         tests = [fit.tests[index] for fit in fits]
         scores = [test.draws.score for test in tests if test.draws]
         total = sum(scores, np.zeros(1))
@@ -34,18 +33,19 @@ def overall(design: Design, fits: Sequence[RoiFit]) -> list[Overall]:
 
 
 def _mean_estimates(design: Design, hypothesis: Hypothesis, fits: list[RoiFit], used: Array) -> list[Estimate]:
-    """The hypothesis's effect on the means, or rows that say why it has no estimate."""
+    """The hypothesis's effect on the means, or rows that say why it has no estimate. `design` has all scans."""
+    kept = design.rows(used)
     try:
         if not fits:
             raise FitError("No ROI has data.")
         means = _mean_of_all_points(hypothesis, fits, used)
-        whitening = Whitening.of(design.kinship, design.matrix, means[:, None]).matrix
+        whitening = Whitening.of(kept.kinship, kept.matrix, means[:, None]).matrix
         tested = whitening @ hypothesis.side.values
         nuisance = whitening @ hypothesis.nuisance
-        baseline = Baseline.of(tested, nuisance, design.kinship.clusters)
+        baseline = Baseline.of(tested, nuisance, kept.kinship.clusters)
         return mean_lines(hypothesis, baseline, whitening @ means[:, None])
     except FIT_FAILURES as error:
-        unfitted = unfitted_lines(hypothesis, Flag.NOT_FITTED(str(error)))
+        unfitted = unfitted_lines(hypothesis, why_unfitted(error, hypothesis, design, used))
         return [line for line in unfitted if line.method == "mean"]
 
 

@@ -5,6 +5,7 @@ import pytest
 from in_process import make_results
 from referee import fa, people, report, scans, write_profiles
 
+from roiqif.inference.overall import overall
 from roiqif.records.cautions import Flag
 
 PEOPLE = people(36)
@@ -18,8 +19,11 @@ PAIRED = scans(20, visits=2)
 def test_a_group_that_lacks_the_roi(formula, outcome):
     y = fa(PEOPLE, 0)
     y[PEOPLE.patient == 1] = np.nan
-    (test,) = report(PEOPLE, y, formula, "sex").fit.tests
+    found = report(PEOPLE, y, formula, "sex")
+    (test,) = found.fit.tests
     assert test.note == f"Too many values are missing here in 18 subjects, such as 001. Among the others, {outcome}."
+    (whole,) = overall(found.results.model.design, [found.fit])
+    assert [line.note for line in whole.lines] == [test.note]
 
 
 @pytest.mark.parametrize("value", [0.0, 0.3])
