@@ -154,3 +154,14 @@ def test_fit_rois_summary_leads_with_the_warning():
         fit = roiqif.fit_roi(fa(PEOPLE, 0), PEOPLE, "age + I(age**2)", permutations=99, fpca="sample")
     assert fit.summary().startswith("Warning: model 'fit_roi': Beside I(age ** 2), age is the effect at age 0")
     assert "at age 0" in fit.estimates.query("method == 'robust' and term == 'age'").note.item()
+
+
+def test_too_few_scans_for_the_weights_are_warned_of_until_a_remedy_is_followed():
+    table = people(36).assign(site=np.repeat(list("abcdef"), 6))
+    (warning,) = model_of(table, "site", "age + bmi").warnings
+    assert "36 scans are too few to learn that for 8 coefficients" in warning.cause
+    assert "‘variance: equal’" in warning.remedy
+    keys = {"variance": "equal", "permutations": 99, "fpca": "sample"}
+    assert roiqif.fit_roi(fa(table, 0), table, "site", "age + bmi", **keys).warnings == ()
+    assert model_of(table, "site", "age").warnings == ()
+    assert model_of(table, "bmi", "age + site").warnings == ()

@@ -18,6 +18,7 @@ from roiqif.study.formula.model import Model, ModelSpec
 from roiqif.study.formula.parse import parse_formula
 from roiqif.study.formula.rank import check_rank
 from roiqif.study.formula.review.codes import warn_of_doubtful_values
+from roiqif.study.formula.review.crowding import warn_of_noisy_weights
 from roiqif.study.formula.review.draft import ModelDraft
 from roiqif.study.formula.review.fixed_scores import warn_of_fixed_scores
 from roiqif.study.formula.review.levels import warn_of_doubtful_levels
@@ -127,6 +128,8 @@ def _encode_model(
 
     draft = replace(draft, design=replace(design, contrasts=contrasts))
     design = review(draft, where, model_problems)
+    if spec.options.variance == "modelled":
+        warn_of_noisy_weights(draft, where, model_problems)
     warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)
     warn_of_doubtful_levels(draft, scans, chosen, where, model_problems)
