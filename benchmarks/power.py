@@ -87,7 +87,7 @@ def _roi_mean(trial: Trial, roi: Matrix) -> Matrix:
 
 
 def _draws(trial: Trial, rois: list[Matrix]) -> list[Draws]:
-    tests = [trial.fit(roi).tests[0] for roi in rois]
+    tests = [trial.test(roi, 0) for roi in rois]
     return [test.draws for test in tests if test.draws]
 
 

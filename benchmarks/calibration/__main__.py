@@ -13,16 +13,17 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from . import enhanced_maps, pooled_sites, related_scans, single_scans, whole_papers
+from . import affected_rois, enhanced_maps, hard_designs, pooled_sites, related_scans, single_scans, whole_papers
 
 TABLES = single_scans.TABLES | related_scans.TABLES | whole_papers.TABLES | enhanced_maps.TABLES | pooled_sites.TABLES
+TABLES |= hard_designs.TABLES | affected_rois.TABLES
 RATES = ("p", "family-wise", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
 AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage": (93, 98),
     "d over the truth": (95, 105),
     "coverage of d": (93, 97),
 }
-AIMS |= pooled_sites.AIMS
+AIMS |= pooled_sites.AIMS | affected_rois.AIMS
 LEAST_POWER_GAIN = -3
 
 

@@ -87,13 +87,13 @@ def real_sites(data: Path, rng: Generator, cohort: str, sites: int, tested: str)
     return trial.false_positives([trial.fit(y) for y in rois])
 
 
-def _two_groups(groups: str) -> pd.DataFrame:
+def two_groups(groups: str) -> pd.DataFrame:
     return pd.DataFrame({"v": np.repeat([0.0, 1.0], [int(size) for size in groups.split(" and ")])})
 
 
 def skewed_measure(data: Path, rng: Generator, groups: str, sigma: float) -> Outcome:
     """Independent ROIs of exp(σz). The subject's own level in the ROI is 90% of z's variance."""
-    table = _two_groups(groups)
+    table = two_groups(groups)
     levels = rng.standard_normal((SKEWED_ROIS, len(table), 1))
     noise = rng.standard_normal((SKEWED_ROIS, len(table), SKEWED_POINTS))
     trial = Trial(table, "v", None, seed_from(rng))
@@ -101,7 +101,7 @@ def skewed_measure(data: Path, rng: Generator, groups: str, sigma: float) -> Out
 
 
 def small_group(data: Path, rng: Generator, cohort: str, groups: str) -> Outcome:
-    table = _two_groups(groups)
+    table = two_groups(groups)
     trial = Trial(table, "v", None, seed_from(rng))
     return trial.false_positives([trial.fit(y) for y, _, _ in sample(data, cohort, len(table), rng)])
 

@@ -17,7 +17,7 @@ from roiqif.inference import multiplicity
 from roiqif.inference.missing import clean
 from roiqif.inference.overall import overall
 from roiqif.inference.roi import Response, RoiFitter
-from roiqif.records.results import RoiFit
+from roiqif.records.results import HypothesisTest, RoiFit
 from roiqif.study.formula.build import build_model
 from roiqif.study.formula.model import ModelSpec
 
@@ -62,6 +62,10 @@ class Trial:
 
     def fit(self, y: Matrix) -> RoiFit:
         return self.fitter.fit_voxelwise(self.response(y))
+
+    def test(self, y: Matrix, which: int = -1) -> HypothesisTest:
+        """The test of one hypothesis, in half the time of a fit."""
+        return self.fitter.test_alone(self.response(y), which)
 
     def false_positives(self, fits: Sequence[RoiFit], which: int = -1) -> Outcome:
         """For a hypothesis that is true in every ROI."""

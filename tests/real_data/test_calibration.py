@@ -32,3 +32,11 @@ def test_real_visits_keep_the_false_positives(shared):
 
 def test_tfce_keeps_the_false_positives_with_real_visits(shared):
     assert 0 < rates(shared, "tfce", 100, data="MS", design="group × time")["family-wise"] <= 0.115
+
+
+@pytest.mark.parametrize(
+    ("table", "labels"),
+    [("matched", {"set size": 2, "model": "adjust: set"}), ("gaps", {"site's shift": 10}), ("voxels", {})],
+)
+def test_hard_designs_keep_the_false_positives(shared, table, labels):
+    assert rates(shared, table, 12, **labels).p <= 0.13
