@@ -1,6 +1,7 @@
 """A slice of the sweep of random designs."""
 
 import numpy as np
+import pytest
 
 from benchmarks.sweep.__main__ import false_finding, fitting_design
 
@@ -16,6 +17,7 @@ def test_the_first_designs_keep_the_false_findings(shared):
     assert np.mean(outcomes) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(outcomes))
 
 
-def test_the_design_that_fails_is_warned_of(shared):
-    _, trial = fitting_design(107, shared)
-    assert any("weights the scans by their spread" in warning.cause for warning in trial.model.warnings)
+@pytest.mark.parametrize(("number", "cause"), [(107, "weights the scans by their spread"), (130, "4 subjects with 22")])
+def test_the_designs_that_fail_are_warned_of(shared, number, cause):
+    _, trial = fitting_design(number, shared)
+    assert any(cause in warning.cause for warning in trial.model.warnings)

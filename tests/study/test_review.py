@@ -165,3 +165,11 @@ def test_too_few_scans_for_the_weights_are_warned_of_until_a_remedy_is_followed(
     assert roiqif.fit_roi(fa(table, 0), table, "site", "age + bmi", **keys).warnings == ()
     assert model_of(table, "site", "age").warnings == ()
     assert model_of(table, "bmi", "age + site").warnings == ()
+
+
+def test_a_group_of_four_beside_many_is_warned_of_until_it_has_ten():
+    def warnings(patients):
+        return model_of(people(26).assign(group=np.where(np.arange(26) < patients, "b", "a")), "group").warnings
+
+    assert [each.cause.split(".")[0] for each in warnings(4)] == ["group compares 4 subjects with 22"]
+    assert warnings(10) == ()

@@ -12,6 +12,8 @@ from roiqif.inference.regression import Baseline
 from roiqif.study.formula.review.draft import ModelDraft
 
 _SMALL_GROUP = 3
+_OUTNUMBERED_GROUP = 4
+_OUTNUMBERED_BY = 3
 _LEAST_CODES = 3  # with two, the slope is the groups' difference
 _MOST_CODES = 60
 _CATEGORY_WORDS = re.compile(
@@ -65,6 +67,19 @@ def warn_of_few_carriers(draft: ModelDraft, where: str, problems: Problems) -> N
         cause += "The test has little power, and the interval is wide."
         remedy = "Do not take a large p for no effect. Add such subjects, or merge a small group with another."
         problems.warn(where, cause, remedy, hypotheses=names)
+
+
+def warn_of_outnumbered_group(draft: ModelDraft, where: str, problems: Problems) -> None:
+    """Warns of a group that is too small to show its own spread. A still smaller one is warned of for its power."""
+    kinship = draft.design.kinship
+    people = "subjects" if kinship.clusters.count == kinship.subjects.count else "families"
+    for hypothesis in draft.hypotheses:
+        sizes = [len(np.unique(kinship.cluster[rows])) for rows in _compared_groups(hypothesis)]
+        if sizes and min(sizes) == _OUTNUMBERED_GROUP and max(sizes) > _OUTNUMBERED_BY * min(sizes):
+            cause = f"{hypothesis.name} compares {min(sizes)} {people} with {max(sizes):,}. If the few vary more than "
+            cause += "the others, false findings can be twice as common as they should be."
+            remedy = "Add such subjects, or merge the small group with another, until it has about ten."
+            problems.warn(where, cause, remedy, hypotheses=[hypothesis.name])
 
 
 def _few_carriers(hypothesis: Hypothesis, draft: ModelDraft) -> int | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from roiqif._problems import Problems
 from roiqif.inference.design import Design
 from roiqif.study.formula.review.draft import ModelDraft
-from roiqif.study.formula.review.groups import warn_of_few_carriers, warn_of_numbered_groups
+from roiqif.study.formula.review.groups import warn_of_few_carriers, warn_of_numbered_groups, warn_of_outnumbered_group
 from roiqif.study.formula.review.matched import warn_of_matched_sets
 from roiqif.study.formula.review.meanings import meaning_of
 from roiqif.study.formula.review.visits import warn_of_visits
@@ -22,5 +22,6 @@ def review(draft: ModelDraft, where: str, problems: Problems) -> Design:
     warn_of_numbered_groups(draft, where, problems)
     warn_of_matched_sets(draft, where, problems)
     warn_of_few_carriers(draft, where, problems)
+    warn_of_outnumbered_group(draft, where, problems)
     meanings = {hypothesis.name: meaning_of(hypothesis, draft, zeros) for hypothesis in draft.hypotheses}
     return replace(draft.design, meanings=meanings)
