@@ -18,6 +18,7 @@ from roiqif.outputs.model_warnings import where_in
 from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
 from roiqif.pipeline.cache import Cache, write_settings
 from roiqif.pipeline.from_snakemake import GivenSettings
+from roiqif.pipeline.job_inputs import FitSettings
 from roiqif.pipeline.plan import Plan, plan_study
 from roiqif.pipeline.resources import require_memory
 from roiqif.pipeline.validate import NO_MODEL, Survey, survey_study
@@ -26,7 +27,7 @@ from roiqif.qc.thickness import wrong_kind
 from roiqif.records.cautions import Cautions
 from roiqif.records.numbers import counted, head_count
 from roiqif.records.storage import Shelf, load
-from roiqif.report.wording import blend_note, years_notes
+from roiqif.report.wording import blend_note, covariate_notes
 from roiqif.sources.images.maps import Opener
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import Volume
@@ -55,11 +56,18 @@ class Checked:
         for source, screened, data in zip(self.survey.sources, self.screens, self.data, strict=False):
             info = self.survey.measure_info(source)
             warnings += info.named(screened.warnings)
-            for model in self.survey.models:
+            for model in self._models(source.measure.name):
+                warnings += model.warnings
                 warnings += self._roi_warnings(model, where_in(model, info), screened, data)
             for name, request in self.survey.tfce.items():
                 warnings += wrong_kind(f"model '{name}'", request.kind, request.mask_is_skeleton, screened.mean)
         return list(dict.fromkeys(warnings))
+
+    def _models(self, measure: str) -> list[Model]:
+        """With their real values in place of any stand-ins."""
+        jobs = {job.labels[0]: job for job in self.plan.of_rule("encode") if job.labels[1] == measure}
+        encoded = {name: load(self.scratch / job["for_fits"], FitSettings).model for name, job in jobs.items()}
+        return [encoded.get(model.spec.name, model) for model in self.survey.models]
 
     def _roi_warnings(self, model: Model, where: str, screened: Screen, data: Path) -> list[Problem]:
         """The warnings of uneven gaps and of bends that the fits would give."""
@@ -107,7 +115,9 @@ def checked(study: Path, headers_only: bool = False) -> Iterator[Checked]:
         plan = plan_study(survey, Cache(root), {})
         write_settings(root, plan.settings)
         screens = [] if headers_only else plan.of_rule("screen")
-        run_in_order(root, plan, [*plan.of_rule("mask_rois"), *screens])
+        run_in_order(
+            root, plan, [*plan.of_rule("mask_rois"), *screens, *([] if headers_only else plan.of_rule("encode"))]
+        )
         screened = [load(root / job["screen"], Screen) for job in screens]
         data = [root / job["data"] for job in screens]
         yield Checked(survey, load(root / plan.regions, Regions), screened, data, plan, root)
@@ -159,8 +169,8 @@ def _describe_model(model: Model) -> Iterator[str]:
     terms = listing([name for _, name in design.coefficients], 20)
     yield f"Model {model.spec.name}: {head_count(design.kinship.sample)}; terms {terms}."
     for name, covariate in model.covariates.items():
-        yield f"  {name}: {_spread(covariate, design.kinship)}."
-    for note in years_notes(model.covariates):
+        yield f"  {name}: {'from the maps' if name in model.from_maps else _spread(covariate, design.kinship)}."
+    for note in covariate_notes(model.covariates):
         yield f"  {note}."
     for contrast in design.contrasts:
         yield f"  Contrast {contrast.name}."

@@ -12,6 +12,7 @@ from roiqif.inference.filling import filled_on
 from roiqif.inference.regression import Baseline
 from roiqif.inference.untestable import why_unfitted
 from roiqif.inference.whitening import Whitening
+from roiqif.records.cautions import Flag, flagged
 from roiqif.records.results import Estimate, Overall, RoiFit
 
 
@@ -36,6 +37,8 @@ def _mean_estimates(design: Design, hypothesis: Hypothesis, fits: list[RoiFit], 
     """The hypothesis's effect on the means, or rows that say why it has no estimate. `design` has all scans."""
     kept = design.rows(used)
     try:
+        if flagged(hypothesis.meaning.cautions, Flag.RELATIVE):
+            raise FitError("The mean of all points is the global mean, which the model adjusts for.")
         if not fits:
             raise FitError("No ROI has data.")
         means = _mean_of_all_points(hypothesis, fits, used)

@@ -39,6 +39,8 @@ def too_few_draws(model: Model, rois: int) -> list[Problem]:
 
 def warnings_after_fitting(info: MeasureInfo, results: ModelResults) -> Iterator[Problem]:
     where = where_in(results.model, info)
+    if results.model.from_maps:  # it was reviewed again once the maps had been read
+        yield from results.model.warnings
     for hypothesis in results.hypotheses:
         name = hypothesis.name
         tests = [(roi.name, roi.fit.test(name)) for roi in results.rois]

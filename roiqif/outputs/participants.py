@@ -9,6 +9,7 @@ from roiqif._linalg import Array
 from roiqif.inference.clusters import Kinship
 from roiqif.records.numbers import number
 from roiqif.study.formula.covariates import Covariate
+from roiqif.study.formula.expression import GLOBAL_MEAN
 from roiqif.study.formula.model import Model
 
 PARTICIPANT_COLUMNS = ("variable", "level", "group", "n", "percent", "mean", "sd", "minimum", "maximum", "counts")
@@ -54,7 +55,7 @@ class Participants:
     @classmethod
     def of(cls, model: Model, used: Array) -> "Participants":
         """Summarises a model's covariates, for everyone and by group. `used` marks the scans that some ROI kept."""
-        covariates = dict(model.covariates)
+        covariates = {name: each for name, each in model.covariates.items() if name != GLOBAL_MEAN}
         groups = {"": used}
         grouping = _grouping(model)
         if grouping:

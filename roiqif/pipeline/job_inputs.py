@@ -71,7 +71,7 @@ def _spreads(model: Model) -> dict[str, dict[str, float]]:
     """Each numeric covariate's mean and SD, to four digits, which show its units."""
     spreads = {}
     for name, covariate in model.covariates.items():
-        if not covariate.levels:
+        if not covariate.levels and name not in model.from_maps:
             mean = float(f"{covariate.values.mean():.4g}")
             sd = float(f"{covariate.values.std():.4g}")
             spreads[name] = {"mean": mean, "sd": sd}

@@ -105,7 +105,7 @@ class _Planner:
             if isinstance(value, Path | list):
                 files[name] = str(value) if isinstance(value, Path) else list(map(str, value))
         values = {name: value for name, value in arguments.items() if name not in files}
-        code = code_digests()[rule in _WRITE_WORDS] + (version("tfce") if rule.startswith("tfce") else "")
+        code = code_digests()[rule in (*_WRITE_WORDS, "publish")] + (version("tfce") if rule.startswith("tfce") else "")
         job = Job("", rule, _LIKE.get(rule, rule), list(map(str, labels)), title, code, values, files, makes.split())
         words = [re.sub(r"[^A-Za-z0-9]+", "_", label)[:30] for label in job.labels]
         digest = hashlib.sha256(json.dumps(vars(job)).encode()).hexdigest()[:16]
@@ -177,14 +177,37 @@ class _Planner:
         parts = resources.fit_parts(model, self._survey.sizes)
         settings = self._file(FitSettings(model, parts))
         self._needs |= self._sizes.model_needs(model)
-        fits = [self._fit(model, measure, settings, parts) for measure in self._measures]
-        tfce = [path for measure in self._measures for path in self._tfce(model, measure)]
-        given = {"settings": settings, "infos": self._infos, "regions": self.plan.regions, "tfce": tfce}
+        encoded = [self._encode(model, measure, settings) for measure in self._measures]
+        fits = [self._fit(model, measure, own, parts) for measure, own, _ in encoded]
+        tfce = [path for measure, _, own in encoded for path in self._tfce(model, measure, own)]
+        given = {
+            "settings": [own for _, own, _ in encoded],
+            "infos": self._infos,
+            "regions": self.plan.regions,
+            "tfce": tfce,
+        }
         given["fits"] = [path for of_measure in fits for path in of_measure]
         title = f"Model {name}: writing tables and maps"
         tables = self._add("collate", [name], title, "results folder", **given)
         self._draw(name, fits if model.fits_paper else [], self._for_drawing | {"results": tables["results"]})
-        self._placebo(model, settings)
+        self._placebo(model, [own for _, own, _ in encoded])
+
+    def _encode(self, model: Model, measure: _Measure, settings: Path) -> tuple[_Measure, Path, Path | None]:
+        """With the settings of its fits and of any TFCE. A job completes those, if a covariate comes from the maps."""
+        files = [settings]
+        if request := self._survey.tfce.get(model.spec.name):
+            search = (request.kind, request.in_mask, request.mask_is_skeleton)
+            parts = resources.tfce_parts(model, request.points)
+            files.append(self._file(TfceSettings(model, measure.settings, *search, parts)))
+        if model.from_maps:
+            given = {"settings": files, "info": measure.info, "regions": self.plan.regions}
+            given |= {name: measure.screen[name] for name in ("screen", "data")}
+            labels = [model.spec.name, measure.name]
+            job = self._add(
+                "encode", labels, "Model {}: covariates from {}".format(*labels), "for_fits for_tfce", **given
+            )
+            files = [job["for_fits"], job["for_tfce"]]
+        return measure, files[0], files[1] if request else None
 
     def _fit(self, model: Model, measure: _Measure, settings: Path, parts: list[list[int]]) -> list[Path]:
         given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"]}
@@ -196,16 +219,14 @@ class _Planner:
             fits.append(self._add("fit", labels, title, "fits", part=part, **given)["fits"])
         return fits
 
-    def _tfce(self, model: Model, measure: _Measure) -> list[Path]:
+    def _tfce(self, model: Model, measure: _Measure, settings: Path | None) -> list[Path]:
         """The observed maps, and then each part of the draws."""
-        request = self._survey.tfce.get(model.spec.name)
-        if not request:
+        if not settings:
             return []
-        parts = resources.tfce_parts(model, request.points)
+        parts = resources.tfce_parts(model, self._survey.tfce[model.spec.name].points)
         self._needs |= self._sizes.tfce_needs(model, parts)
-        settings = TfceSettings(model, measure.settings, request.kind, request.in_mask, request.mask_is_skeleton, parts)
         labels = [model.spec.name, measure.name]
-        given = {"settings": self._file(settings)}
+        given = {"settings": settings}
         values = {"search": self._search, "screen": measure.screen["screen"]} | measure.searched
         title = "Model {}: enhancing the maps of {}".format(*labels)
         observe = self._add("tfce_observe", labels, title, "observed prepared", **given, **values)
@@ -233,11 +254,11 @@ class _Planner:
             self._add("pages", [model, part], title, "folder", sweeps=sweeps, **share, **saved)
         self._add("draw_figures", [model], f"Model {model}: drawing the figures", "folder", **saved)
 
-    def _placebo(self, model: Model, settings: Path) -> None:
+    def _placebo(self, model: Model, by_measure: list[Path]) -> None:
         name = model.spec.name
         parts = resources.placebo_parts(model, self._sizes.rois)
         counts = []
-        for measure in self._measures:
+        for measure, settings in zip(self._measures, by_measure, strict=True):
             given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"], "parts": parts}
             for part in range(1, parts + 1):
                 title = f"Model {name}: shuffling {measure.name} for the placebo, part {part} of {parts}"

@@ -22,6 +22,7 @@ from roiqif.study.config.parse import parse_config
 from roiqif.study.config.schema import Config
 from roiqif.study.config.shown import shown_config
 from roiqif.study.formula.build import build_model
+from roiqif.study.formula.expression import FROM_MAPS, GLOBAL_MEAN
 from roiqif.study.formula.model import Model
 from roiqif.study.scans.paths import local_path
 from roiqif.study.scans.read import read_scans
@@ -165,7 +166,8 @@ def _grid_of_maps(found: Discovery | None) -> Grid | None:
 def _build_models(config: Config, scans: Scans, problems: Problems) -> list[Model]:
     models = []
     locations = kind_of_space(bool(config.atlas)).example_locations()
+    from_maps = FROM_MAPS if config.lesions else [GLOBAL_MEAN]
     for name, model in config.models.items():
         with problems.collect():
-            models.append(build_model(model.spec(name, config), scans, locations, problems))
+            models.append(build_model(model.spec(name, config), scans, locations, problems, from_maps))
     return models

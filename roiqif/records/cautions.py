@@ -68,6 +68,11 @@ class Flag(Enum):
     CONDITIONAL = "The term {} is the effect {}."
     WITHOUT_INTERACTION = "The term {} is from the model without {}, and so averages over that interaction."
 
+    RELATIVE = (
+        "Effects are relative to the global mean, each scan's mean over all analysed points. A widespread effect in "
+        "one direction can make a spared ROI seem to differ in the other."
+    )
+
     # Effect sizes
     NO_SPREAD = "The covariates fit the ROI mean exactly, so there is no spread to standardise by."
     CONFOUNDED_D = (

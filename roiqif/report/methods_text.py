@@ -10,7 +10,7 @@ from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import counted
 from roiqif.records.results import Sample
 from roiqif.report import tfce_text
-from roiqif.report.wording import years_notes
+from roiqif.report.wording import covariate_notes
 from roiqif.study.tables.dates import hidden
 
 REFERENCES = (
@@ -123,7 +123,7 @@ def _model(info: MeasureInfo, results: ModelResults) -> str:
     notes = [
         text.format(point=info.study.point, order=order) for name, text in _LOCATIONS.items() if name in model.locations
     ]
-    notes += years_notes(model.covariates)
+    notes += covariate_notes(model.covariates)
     notes += [f"the reference level of {name} is {level}" for name, level in model.references.items()]
     subset = " and ".join(f"{column} was {' or '.join(map(hidden, values))}" for column, values in spec.subset.items())
     sentence = f"The model was {spec.formula}"

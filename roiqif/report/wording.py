@@ -12,7 +12,12 @@ from roiqif.study.formula.expression import dates_of
 
 _DIRECTIONS = {"x": "to the right", "y": "forward", "z": "upward"}
 _YEARS = re.compile(r"(?<![\w.])years\((?:[^()]|\([^()]*\))+\)")  # a column's name may hold brackets
+_LESION_VOLUME = "lesion volume"
 _YEARS_SPOKEN = "years since the first scan"
+_COMPUTED = {
+    "global_mean()": "a scan's mean over all analysed points of all ROIs",
+    "lesion_volume()": "the volume of a scan's lesion mask in ml, and 0 without one",
+}
 
 
 def spoken(factor: str) -> str:
@@ -23,6 +28,7 @@ def spoken(factor: str) -> str:
     split = re.fullmatch(r"(within|between)\((.*)\)", factor)
     if split:
         return f"{spoken(split[2])} {split[1]} subjects"
+    factor = factor.replace("lesion_volume()", _LESION_VOLUME).replace("global_mean()", "the global mean")
     text = re.sub(r"^I\((.*)\)$", r"\1", factor)
     if _YEARS.fullmatch(text):
         return _YEARS_SPOKEN
@@ -38,6 +44,8 @@ def _per_unit(part: Part) -> str:
     name = spoken(part.label)
     if name.removesuffix(" within subjects").removesuffix(" between subjects") == _YEARS_SPOKEN:
         return name.replace(_YEARS_SPOKEN, "per year")
+    if name == _LESION_VOLUME:
+        return f"per ml of {name}"
     needs_brackets = re.search(r" [-+−/] ", name) and name[-1] not in ")²³"
     return f"per unit of ({name})" if needs_brackets else f"per unit of {name}"
 
@@ -237,10 +245,7 @@ def blend_note(factor: str) -> str:
     )
 
 
-def years_notes(covariates: Iterable[str]) -> list[str]:
-    """What each use of years() among a model's covariates means."""
-    return [
-        f"{name} is the time since the subject's first dated scan, analysed or not, in years of 365.25 days"
-        for name in covariates
-        if dates_of(name)
-    ]
+def covariate_notes(covariates: Iterable[str]) -> list[str]:
+    """What each of a model's covariates means, if roiqif computes it."""
+    of_years = "the time since the subject's first dated visit, analysed or not, in years of 365.25 days"
+    return [f"{name} is {_COMPUTED.get(name, of_years)}" for name in covariates if dates_of(name) or name in _COMPUTED]

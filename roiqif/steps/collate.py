@@ -28,9 +28,16 @@ from roiqif.study.formula.model import Model
 
 
 def run(
-    settings: Path, infos: list[Path], regions: Path, fits: list[Path], tfce: list[Path], results: Path, folder: Path
+    settings: list[Path],
+    infos: list[Path],
+    regions: Path,
+    fits: list[Path],
+    tfce: list[Path],
+    results: Path,
+    folder: Path,
 ) -> None:
-    model = load(settings, FitSettings).model
+    models = [load(path, FitSettings).model for path in settings]  # by measure, since global_mean() differs
+    model = models[0]
     rois = load(regions, Regions)
     measure_infos = [load(path, MeasureInfo) for path in infos]
     fits_by_measure = correct_model([_load_fits(paths, len(rois.items)) for paths in by_measure(fits, len(infos))])
@@ -38,8 +45,10 @@ def run(
     with outgoing(folder, "tables") as files:
         root = files.folder / model.spec.name
         measures = []
-        for info, measure_fits, corrected in zip(measure_infos, fits_by_measure, tfce_by_measure, strict=True):
-            measures.append(_tabulate(root / info.folder, info, model, rois, measure_fits, corrected))
+        for info, own, measure_fits, corrected in zip(
+            measure_infos, models, fits_by_measure, tfce_by_measure, strict=True
+        ):
+            measures.append(_tabulate(root / info.folder, info, own, rois, measure_fits, corrected))
         collated = Collated(measures, joint_tests(fits_by_measure), Participants.of(model, analysed_rows(measures)))
         write_shared_tables(root, measure_infos[0].study, collated)
         files.findings.append(f"{findings.model_heading(measure_infos[0].study, measures)}:")

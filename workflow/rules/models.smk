@@ -1,7 +1,29 @@
+rule encode:
+    """Completes a model that has a covariate from the maps, such as global_mean()."""
+    input:
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
+    output:
+        directory(ROIQIF_WORK / "encode/{job}"),
+    log:
+        "logs/encode/{job}.log",
+    priority: 3
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job
+
+
 rule fit:
     """Both analyses of one model and measure, in a part of the ROIs."""
     input:
         STUDY.settings,
+        model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
         values=STUDY.made_by("screen"),
     output:
@@ -23,6 +45,7 @@ rule collate:
     """Corrects a model's tests over its ROIs, and writes its tables and maps."""
     input:
         STUDY.settings,
+        model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
         fits=STUDY.made_by("fit"),
         tfce=STUDY.made_by("tfce_observe", "tfce_draws"),

@@ -2,6 +2,7 @@ rule shuffle:
     """Tests one model and measure in a part of the shuffled copies of the study."""
     input:
         STUDY.settings,
+        model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
         values=STUDY.made_by("screen"),
     output:

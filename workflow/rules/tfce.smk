@@ -40,6 +40,7 @@ rule tfce_observe:
     """Enhances a model's observed maps of one measure, and prepares their draws."""
     input:
         STUDY.settings,
+        model=STUDY.made_by("encode"),
         search=STUDY.made_by("mask_search", "mask_rois"),
         batches=STUDY.made_by("extract_search", "extract"),
         values=STUDY.made_by("screen"),
@@ -62,6 +63,7 @@ rule tfce_draws:
     """The largest enhanced value in a part of the draws."""
     input:
         STUDY.settings,
+        model=STUDY.made_by("encode"),
         prepared=STUDY.made_by("tfce_observe"),
     output:
         directory(ROIQIF_WORK / "tfce_draws/{job}"),

@@ -1,6 +1,6 @@
 """Encodes a model once for all ROIs: its subjects, its design and the recipes for its shapes."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,8 @@ from roiqif.study.formula.choosing import Choice, choose_scans
 from roiqif.study.formula.contrasts import build_contrasts
 from roiqif.study.formula.covariates import Covariate, Encoder
 from roiqif.study.formula.dummy_coding import CodedFactor, code_terms
-from roiqif.study.formula.expression import ExpressionError, Factor, dates_of, shape_of
+from roiqif.study.formula.expression import FROM_MAPS, GLOBAL_MEAN, ExpressionError, Factor, dates_of, shape_of
+from roiqif.study.formula.from_maps import check_global_mean, relative_to_global_mean, scans_with_values, with_stand_ins
 from roiqif.study.formula.model import Model, ModelSpec
 from roiqif.study.formula.parse import parse_formula
 from roiqif.study.formula.rank import check_rank
@@ -24,7 +25,7 @@ from roiqif.study.formula.review.fixed_scores import warn_of_fixed_scores
 from roiqif.study.formula.review.levels import warn_of_doubtful_levels
 from roiqif.study.formula.review.review import review
 from roiqif.study.formula.years import with_years
-from roiqif.study.scans.scans import Scans, kinship_of
+from roiqif.study.scans.scans import Scan, Scans, kinship_of
 from roiqif.study.tables.dates import without_dates
 
 IMAGE_LOCATIONS = ("s", "x", "y", "z", "axis")
@@ -46,34 +47,59 @@ class _SplitTerm:
     nuisance: bool
 
 
-def build_model(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array], problems: Problems) -> Model:
+def build_model(
+    spec: ModelSpec, scans: Scans, locations: Mapping[str, Array], problems: Problems, from_maps: Collection[str] = ()
+) -> Model:
     """Turns a model as it was asked for into one that can be fitted, or raises an InputError that says why not.
 
-    `locations` holds an example of every location that the study has. The model's warnings are added to `problems`.
+    `locations` holds an example of every location that the study has, and `from_maps` the covariates that its
+    maps can give. The model's warnings are added to `problems`.
     """
     try:
-        model = _build(spec, scans, locations)
+        model = _build(spec, scans, locations, from_maps)
     except InputError as error:
         # A model's errors stand in the QC tables too.
         raise InputError(*map(_without_dates, error.problems)) from None
+    model = replace(model, warnings=tuple(warning for warning in model.warnings if not _is_about_maps(warning)))
     problems.warnings += [warning for warning in model.warnings if warning not in problems.warnings]
     return model
+
+
+def with_values_from_maps(
+    model: Model, scans: Sequence[Scan], values: Mapping[str, Array], locations: Mapping[str, Array]
+) -> Model:
+    """The model once more, with these values, one for each of the study's scans, in place of its stand-ins."""
+    own = scans_with_values(model, scans, values)
+    references = {column: level for column, level in model.spec.reference.items() if own.table.has(column)}
+    spec = replace(model.spec, subset={}, reference=references)
+    problems = Problems()
+    terms = _parse_terms(spec, f"model '{spec.name}'", problems)
+    encoded = _encode_model(spec, terms, own, Choice(list(own.rows), {}, []), locations, problems)
+    warnings = (*model.warnings, *filter(_is_about_maps, encoded.warnings))
+    return replace(encoded, spec=model.spec, rows=model.rows, left_out=model.left_out, warnings=warnings)
+
+
+def _is_about_maps(warning: Problem) -> bool:
+    return any(name in warning.cause for name in FROM_MAPS)
 
 
 def _without_dates(problem: Problem) -> Problem:
     return replace(problem, cause=without_dates(problem.cause), remedy=without_dates(problem.remedy))
 
 
-def _build(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array]) -> Model:
+def _build(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array], from_maps: Collection[str]) -> Model:
     where = f"model '{spec.name}'"
     # Kept apart from the study's, so that only this model's errors stop it, and it carries only its own warnings.
     model_problems = Problems()
 
     terms = _parse_terms(spec, where, model_problems)
     factors = {factor.label: factor for term in terms for factor in term.factors}
+    names = {name for factor in factors.values() for name in factor.names.values()}
+    scans = with_stand_ins(scans, names, from_maps, where)
     _check_factors(terms, factors, scans, locations, where, model_problems)
     _check_subset_and_references(spec, scans, model_problems)
     model_problems.stop_on_errors()
+    check_global_mean([term.factors for term in terms if not term.nuisance], names, where)
 
     columns = [name for factor in factors.values() for name in factor.names.values() if name not in locations]
     scans = with_years(scans, columns, where, model_problems)
@@ -130,6 +156,8 @@ def _encode_model(
     design = review(draft, where, model_problems)
     if spec.options.variance == "modelled":
         warn_of_noisy_weights(draft, where, model_problems)
+    if GLOBAL_MEAN in encoder.covariates:
+        design = relative_to_global_mean(design)
     warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)
     warn_of_doubtful_levels(draft, scans, chosen, where, model_problems)

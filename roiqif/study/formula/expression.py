@@ -38,6 +38,8 @@ _ARGUMENTS = {
 }
 CURVES = ("poly", "bs")
 SPLITS = ("within", "between")
+GLOBAL_MEAN = "global_mean()"
+FROM_MAPS = (GLOBAL_MEAN, "lesion_volume()")  # the parser makes one name of each call
 TRANSFORMS = ("C", *_ARGUMENTS, "years")
 _TREATMENT_CODINGS = ("contr.treatment", "Treatment")
 _REPEATED_POWERS = range(1, 10)  # those that are taken apart as repeated multiplication
@@ -147,7 +149,7 @@ def quoted(name: str) -> str:
     dates = dates_of(name)
     if dates:
         return f"years({quoted(dates)})"
-    return name if name.isidentifier() else f"`{name}`"
+    return name if name.isidentifier() or name in FROM_MAPS else f"`{name}`"
 
 
 def _placeholders(node: ast.expr) -> list[str]:
@@ -230,6 +232,8 @@ def _check(node: ast.expr, names: Mapping[str, str], outermost: bool = False) ->
             _settings(node)
         case ast.Call(func=ast.Name(id="years")):
             raise ExpressionError("years takes one column of dates, and no more: years(acq_time).")
+        case ast.Call(func=ast.Name(id=name)) if f"{name}()" in FROM_MAPS:
+            raise ExpressionError(f"{name} takes nothing between its brackets: {name}().")
         case ast.Call(func=ast.Name(id=name)) if name not in TRANSFORMS:
             allowed = ", ".join(TRANSFORMS)
             raise ExpressionError(f"{name} is not one of the transforms ({allowed}). {nearest(name, TRANSFORMS)}")

@@ -10,7 +10,7 @@ from roiqif._options import Options
 from roiqif._problems import Problem
 from roiqif.inference.design import Design, ShapeValues
 from roiqif.study.formula.covariates import Covariate
-from roiqif.study.formula.expression import ExpressionError, Factor, shape_of
+from roiqif.study.formula.expression import FROM_MAPS, ExpressionError, Factor, shape_of
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ class Model:
     def fits_paper(self) -> bool:
         """Whether the paper's own estimator runs, and so whether the model has its rows, files and figures."""
         return self.spec.paper and not self.design.is_one_sample
+
+    @property
+    def from_maps(self) -> list[str]:
+        """Its covariates that come from the maps. They hold stand-in values until the rule `encode` has run."""
+        return [name for name in self.covariates if name in FROM_MAPS]
 
     @property
     def locations(self) -> set[str]:

@@ -10,6 +10,7 @@ from roiqif.study.tables.text import tidy
 _TOKEN = re.compile(
     r"""(?P<keep>"[^"]*"|'[^']*'|[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]+)?(?![\w.])|(?:True|False)\b)
     |years\s*\(\s*(?:`(?P<quoted_dates>[^`]+)`|(?P<dates>\w[\w.]*))\s*\)
+    |(?P<from_maps>global_mean|lesion_volume)\s*\(\s*\)
     |`(?P<quoted>[^`]+)`
     |(?P<word>\w[\w.]*)(?P<called>\s*(?:\(|=(?!=)))?""",
     re.VERBOSE,
@@ -85,6 +86,8 @@ def _with_placeholders(formula: str) -> tuple[str, dict[str, str]]:
 
 def _name(token: re.Match[str]) -> str:
     """The name that a token stands for. years(date) is one name, so that it goes wherever a column can."""
+    if token["from_maps"]:
+        return f"{token['from_maps']}()"
     dates = token["quoted_dates"] or token["dates"]
     if dates:
         return f"years({dates})"
