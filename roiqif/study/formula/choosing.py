@@ -11,6 +11,7 @@ from roiqif.study.scans.per_subject import filled_once, once_only
 from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
+from roiqif.study.tables.ranges import levels_and_ranges, rows_in_ranges
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,16 @@ def _outside_subset(subset: Mapping[str, list[str]], scans: Scans, where: str, p
     for column, wanted in subset.items():
         scans.table.refuse_sheet_errors(column, scans.rows)
         cells = scans.cells(column, range(len(scans.ids)))
-        wanted_keys = scans.levels_like(column, wanted, f"{where}, subset")
-        scans.spellings.review_choice(column, cells, wanted, f"{where}, subset", problems)
+        levels, ranges = levels_and_ranges(wanted, cells)
+        in_range = rows_in_ranges(scans.table, column, scans.rows, ranges, f"{where}, subset")
+        wanted_keys = scans.levels_like(column, levels, f"{where}, subset")
+        scans.spellings.review_choice(column, cells, levels, f"{where}, subset", problems)
         level_key = scans.spellings.key(column)
         reasons = {}
         for cell in set(cells):
             if not text.is_missing(cell) and level_key(cell) not in wanted_keys:
                 reasons[cell] = f"outside the subset ({column} is {hidden(cell)})"
         for i, cell in enumerate(cells):
-            if cell in reasons:
+            if cell in reasons and scans.rows[i] not in in_range:
                 outside.setdefault(i, reasons[cell])
     return outside

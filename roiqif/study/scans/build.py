@@ -14,6 +14,7 @@ from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.dates import hidden
 from roiqif.study.tables.missing_codes import Codes
+from roiqif.study.tables.ranges import levels_and_ranges, rows_in_ranges
 from roiqif.study.tables.spellings import Spellings
 from roiqif.study.tables.table import Table
 
@@ -54,9 +55,11 @@ def unwanted(table: Table, scans: Sequence[Scan], roles: Roles) -> dict[int, str
         if not table.has(column):
             continue
         key = roles.spellings.key(column)
-        keys = set(map(key, values))
+        levels, ranges = levels_and_ranges(values, table.cells(column))
+        keys = set(map(key, levels))
+        in_range = rows_in_ranges(table, column, range(len(table.lines)), ranges)
         for row, cell in enumerate(table.cells(column)):
-            if key(cell) not in keys:
+            if key(cell) not in keys and row not in in_range:
                 reasons[row] = f"Outside include ({column} is {hidden(cell) or 'empty'})."
     excluded = {scan.key for scan in roles.exclude}
     for row, scan in enumerate(scans):
@@ -208,8 +211,10 @@ def _check_inclusions(table: Table, count: int, roles: Roles, problems: Problems
         cells = list(filter(None, table.cells(column)))
         if not cells:
             raise refuse("include", f"The column '{column}' has no value in any row.", "Fill it in, or use another.")
-        roles.spellings.named(column, cells, values, "include")
-        roles.spellings.review_choice(column, cells, values, "include", problems)
+        levels, ranges = levels_and_ranges(values, cells)
+        rows_in_ranges(table, column, range(count), ranges, "include")
+        roles.spellings.named(column, cells, levels, "include")
+        roles.spellings.review_choice(column, cells, levels, "include", problems)
 
 
 def _warn_of_sparse_roles(
