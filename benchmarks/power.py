@@ -16,9 +16,13 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.special import fdtrc
 from threadpoolctl import threadpool_limits
 
+from roiqif import FitError
+from roiqif.inference.closed import closed_p
 from roiqif.inference.multiplicity import step_down
+from roiqif.inference.roi import WhitenedRoi
 from roiqif.records.results import LEVEL, Draws
 
 from .calibration.__main__ import markdown
@@ -27,7 +31,7 @@ from .calibration.trial import Trial, seed_from
 
 PERMUTATIONS = 999
 PLANTED_TRACTS = 4
-METHODS = ("ROI mean", "broad", "even", "voxel maximum")
+METHODS = ("mean, Holm", "ROI mean", "mean, closed", "broad", "broad, closed", "even", "voxel maximum")
 # For each SD of the covariate, in between-subject SDs. Each takes s, and a random centre.
 SHAPES: dict[str, Callable[[Matrix, float], Matrix]] = {
     "at one spot": lambda s, centre: 1.0 * np.exp(-0.5 * ((s - centre) / 0.02) ** 2),
@@ -60,9 +64,13 @@ class Effect:
         broad = _draws(trials["broad"], sample.rois)
         # The mean is that of the values which the other tests see, analysed as an ROI of one point.
         means = [_roi_mean(trials["even"], roi) for roi in sample.rois]
+        of_means = _draws(trials["even"], means)
         return {
-            "ROI mean": _count([draws.largest_t for draws in _draws(trials["even"], means)]),
+            "mean, Holm": _by_holm([_usual_p(trials["even"], column) for column in means]),
+            "ROI mean": _count([draws.largest_t for draws in of_means]),
+            "mean, closed": _count([draws.score for draws in of_means], closed_p),
             "broad": _count([draws.score for draws in broad]),
+            "broad, closed": _count([draws.score for draws in broad], closed_p),
             "even": _count([draws.score for draws in _draws(trials["even"], sample.rois)]),
             "voxel maximum": _count([draws.largest_t for draws in broad]),
         }
@@ -91,14 +99,32 @@ def _draws(trial: Trial, rois: list[Matrix]) -> list[Draws]:
     return [test.draws for test in tests if test.draws]
 
 
-def _count(statistics: list[Matrix]) -> int:
-    return int(np.sum(step_down(statistics) <= LEVEL))
+def _count(statistics: list[Matrix], correction: Callable[[list[Matrix]], Matrix] = step_down) -> int:
+    return int(np.sum(correction(statistics) <= LEVEL))
 
 
-def _task_effect(sample: Cohort, rng: Generator) -> Cohort:
-    """The maps are contrasts. With half of them negated, the halves differ by twice the task's real effect."""
-    half = rng.permutation(np.resize([1.0, -1.0], len(sample.table)))
-    return Cohort(sample.table.assign(half=half), [roi * half[:, None] for roi in sample.rois])
+def _usual_p(trial: Trial, means: Matrix) -> float:
+    """The classical F test of the ROI mean, with related scans whitened."""
+    response = trial.response(means)
+    if response.failure:
+        return 1.0
+    roi = WhitenedRoi(trial.model.design.rows(response.used), response)
+    try:
+        baseline = roi.baseline(roi.design.hypotheses()[0])
+    except FitError:
+        return 1.0
+    q = baseline.basis.shape[1]
+    f = np.square(baseline.basis.T @ roi.means).sum() / q / np.square(baseline.residuals(roi.means)).sum()
+    return float(fdtrc(q, baseline.row_df, f * baseline.row_df))
+
+
+def _by_holm(p: list[float]) -> int:
+    return int(np.cumprod(np.sort(p) * np.arange(len(p), 0, -1) <= LEVEL).sum())
+
+
+def _wager_in_thirds(data: Path) -> Cohort:
+    cubes = wager_grey_matter(data)
+    return Cohort(cubes.table, [part for cube in cubes.rois for part in np.array_split(cube, 3, axis=1)])
 
 
 def _plant(shape: str, sample: Cohort, rng: Generator) -> Cohort:
@@ -122,7 +148,9 @@ REAL = [
     Effect("MS: PASAT score, MD", partial(ms_first_visits, measure="md"), 70, "pasat", "sex"),
     Effect("MS: change over visits, FA", ms, 15, "within(years)"),
     Effect("Wager: prefrontal activity", wager_grey_matter, 22, "rvlpfc"),
-    Effect("Wager: the task", wager_grey_matter, 24, "half", change=_task_effect),
+    Effect("Wager: prefrontal activity, smaller ROIs", _wager_in_thirds, 22, "rvlpfc"),
+    Effect("Wager: the task", wager_grey_matter, 24, "1"),
+    Effect("ALS: age, FA", als, 40, "age", "class"),
 ]
 PLANTED = [Effect(f"ALS: planted {shape}", als, 30, "v", change=partial(_plant, shape)) for shape in SHAPES]
 

@@ -41,6 +41,7 @@ zeros: missing                         # or `data`, if 0 is a real value
 min_coverage: 0.8                      # a subject with less of an ROI is left out of that ROI
 # reference: {group: control}          # the level that the others are compared with
 test: broad                            # or `even`, for small lesions; choose before you see the results
+correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ
 
 models:
   lapses:                              # any number of models; the name is the folder in results/

@@ -13,6 +13,7 @@ atlas:
 
 reference: {group: control}
 test: broad                            # or `even`, for small lesions; choose before you see the results
+correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ
 
 models:
   change:

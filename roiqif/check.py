@@ -13,6 +13,7 @@ from roiqif._problems import Problem, listing, print_safely, refuse
 from roiqif.inference.bends import straight_lines
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.missing import RoiData
+from roiqif.inference.multiplicity import MOST_ROIS_CLOSED, correction_for
 from roiqif.inference.roi import Response, WhitenedRoi
 from roiqif.outputs.model_warnings import where_in
 from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
@@ -55,7 +56,7 @@ class Checked:
         warnings = self.survey.data_warnings + self.survey.model_warnings
         for source, screened, data in zip(self.survey.sources, self.screens, self.data, strict=False):
             info = self.survey.measure_info(source)
-            warnings += info.named(screened.warnings_with(info.study.scans, self.survey.groupings))
+            warnings += info.named(screened.warnings)
             for model in self._models(source.measure.name):
                 warnings += model.warnings
                 warnings += self._roi_warnings(model, where_in(model, info), screened, data)
@@ -161,6 +162,9 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
         description.append(NO_MODEL)
     chosen = "test" in survey.config.model_fields_set
     description.append(f"Test: {survey.config.test}." if chosen else _NO_TEST_CHOSEN)
+    correction = correction_for(study.correction, len(regions.items))
+    why = f", since closed testing is used only up to {MOST_ROIS_CLOSED} ROIs" * (correction != study.correction)
+    description.append(f"Correction: {correction}{why}.")
     return description
 
 

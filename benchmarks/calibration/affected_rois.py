@@ -1,22 +1,21 @@
 """Settings in which some ROIs have an effect. A finding in any of the others is false."""
 
-from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 
 from numpy.random import Generator
 
+from roiqif.inference.closed import closed_p
 from roiqif.inference.multiplicity import step_down
 from roiqif.records.results import LEVEL
 
-from .real_data import Matrix
 from .single_scans import covariates, sample
 from .trial import Outcome, Setting, Trial, seed_from
 
 PEOPLE = 30
 SIZES = {"weak": 0.4, "strong": 1.5}  # the groups' difference at every node, in between-subject SDs
 # Each turns the ROIs' scores into corrected p-values, and gets two columns of the table.
-CORRECTIONS: dict[str, Callable[[Sequence[Matrix]], Matrix]] = {"step-down": step_down}
+CORRECTIONS = {"step-down": step_down, "closed": closed_p}
 AIMS = {f"family-wise, {name}": (0, 7.5) for name in CORRECTIONS}  # fewer null ROIs may well give under 5%
 
 

@@ -75,6 +75,7 @@ class Trial:
         return {
             "p": np.mean([test.p <= 0.05 for test in tests]),
             "family-wise": float(min(test.p_fwer for test in multiplicity.correct(tests)) <= 0.05),
+            "closed": float(min(test.p_fwer for test in multiplicity.correct(tests, "closed")) <= 0.05),
             "overall": float(overall(self.model.design, fits)[which].p <= 0.05),
             "coverage": coverage(fits, "robust", tests[0].covariate),
         }

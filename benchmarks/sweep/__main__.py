@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from roiqif import InputError
-from roiqif.inference.multiplicity import correct
+from roiqif.inference.multiplicity import CORRECTIONS, correct
 from roiqif.inference.roi import RoiFitter
 from roiqif.records.results import LEVEL
 
@@ -45,7 +45,9 @@ def fitting_design(number: int, data: Path) -> tuple[DrawnDesign, Trial]:
             return design, trial
 
 
-def false_finding(design: DrawnDesign, trial: Trial, data: Path, rng: np.random.Generator) -> float:
+def false_finding(
+    design: DrawnDesign, trial: Trial, data: Path, rng: np.random.Generator, correction: str = "maximum"
+) -> float:
     """Whether one draw has a corrected finding; NaN if no ROI could be tested."""
     model = trial.model
     rows = np.array(trial.scans.rows)
@@ -53,17 +55,17 @@ def false_finding(design: DrawnDesign, trial: Trial, data: Path, rng: np.random.
     fitter = RoiFitter(model.design, replace(model.spec.options, seed=seed_from(rng)))
     rois = null_rois(design, design.table.iloc[rows], tested, data, rng)
     tests = [fitter.test_alone(trial.response(roi[np.argsort(rows)]), -1) for roi in rois]
-    corrected = [test.p_fwer for test in correct(tests) if test.draws]
+    corrected = [test.p_fwer for test in correct(tests, correction) if test.draws]
     return float(min(corrected) <= LEVEL) if corrected else np.nan
 
 
-def measure(number: int, data: Path) -> dict[str, object]:
+def measure(number: int, data: Path, correction: str = "maximum") -> dict[str, object]:
     outcomes: list[float] = []
     with threadpool_limits(1):
         design, trial = fitting_design(number, data)
         rng = np.random.default_rng([number, 1])
         for draws in ROUNDS:
-            outcomes += [false_finding(design, trial, data, rng) for _ in range(draws - len(outcomes))]
+            outcomes += [false_finding(design, trial, data, rng, correction) for _ in range(draws - len(outcomes))]
             rate = np.nanmean(outcomes)
             excess = (rate - LIMIT) / np.sqrt(LIMIT * (1 - LIMIT) / np.isfinite(outcomes).sum())
             if excess < -CLEARED_AT or excess > 3 * FAILED_AT:
@@ -84,12 +86,15 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--designs", type=int, default=200)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--correction", choices=CORRECTIONS, default="maximum")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--output", type=Path, help="a TSV file for every design's row")
     args = parser.parse_args()
     rows = []
     with ProcessPoolExecutor(args.cores) as pool:
-        for row in pool.map(partial(measure, data=args.data), range(args.first, args.first + args.designs)):
+        for row in pool.map(
+            partial(measure, data=args.data, correction=args.correction), range(args.first, args.first + args.designs)
+        ):
             rows.append(row)
             if args.output:
                 pd.DataFrame(rows).to_csv(args.output, sep="\t", index=False)

@@ -1,41 +1,52 @@
 """Corrections across ROIs, from draws that all of them share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from roiqif._linalg import Array
+from roiqif.inference.closed import closed_p
 from roiqif.inference.draws import p_value
 from roiqif.records.results import Draws, HypothesisTest, JointTest, RoiFit
 
+MOST_ROIS_CLOSED = 120  # with more, the limited search finds fewer ROIs than the step-down maximum does
 
-def correct_model(measures: Sequence[Sequence[RoiFit]]) -> list[list[RoiFit]]:
+
+def correction_for(asked: str, rois: int) -> str:
+    """The correction that is used. Only the number of ROIs decides, never their results."""
+    return asked if rois <= MOST_ROIS_CLOSED else "maximum"
+
+
+def correct_model(measures: Sequence[Sequence[RoiFit]], correction: str = "maximum") -> list[list[RoiFit]]:
     """Each measure's fits, with their tests corrected over its ROIs, and over everything that the model tests."""
     scores = [test.draws.score for fits in measures for fit in fits for test in fit.tests if test.draws]
-    p_over_all = iter(step_down(scores).tolist() if scores else [])  # the loop below meets the tests in this order
+    is_one_family = len(measures) == 1 and len(measures[0][0].tests) == 1
+    over_all = step_down(scores) if scores and not is_one_family else np.zeros(len(scores))
+    p_over_all = iter(over_all.tolist())  # the loop below meets the tests in this order
+
+    def with_p_all(test: HypothesisTest) -> HypothesisTest:
+        return replace(test, p_fwer_all=max(next(p_over_all), test.p_fwer)) if test.draws else test
+
     corrected = []
     for fits in measures:
-        corrected_fits = []
-        for fit, tests in zip(fits, _over_rois([fit.tests for fit in fits]), strict=True):
-            with_p_all = [replace(test, p_fwer_all=next(p_over_all)) if test.draws else test for test in tests]
-            corrected_fits.append(replace(fit, tests=with_p_all))
-        corrected.append(corrected_fits)
+        by_roi = zip(fits, _over_rois([fit.tests for fit in fits], correction), strict=True)
+        corrected.append([replace(fit, tests=list(map(with_p_all, tests))) for fit, tests in by_roi])
     return corrected
 
 
-def _over_rois(tests: Sequence[Sequence[HypothesisTest]]) -> list[tuple[HypothesisTest, ...]]:
+def _over_rois(tests: Sequence[Sequence[HypothesisTest]], correction: str) -> list[tuple[HypothesisTest, ...]]:
     """Corrects each hypothesis over the ROIs. Takes and gives a row of hypotheses for each ROI."""
-    by_hypothesis = [correct(in_every_roi) for in_every_roi in zip(*tests, strict=True)]
+    by_hypothesis = [correct(in_every_roi, correction) for in_every_roi in zip(*tests, strict=True)]
     return list(zip(*by_hypothesis, strict=True))
 
 
-def joint_tests(measures: Sequence[Sequence[RoiFit]]) -> list[list[JointTest]]:
+def joint_tests(measures: Sequence[Sequence[RoiFit]], correction: str = "maximum") -> list[list[JointTest]]:
     """For each ROI and hypothesis, one test of all the measures, corrected over the ROIs."""
     separate = []  # by ROI, then hypothesis, then measure
     for fits in zip(*measures, strict=True):
         separate.append(list(zip(*(fit.tests for fit in fits), strict=True)))
-    corrected = _over_rois([[_joined(by_measure) for by_measure in in_roi] for in_roi in separate])
+    corrected = _over_rois([[_joined(by_measure) for by_measure in in_roi] for in_roi in separate], correction)
 
     joint = []
     for tests, in_roi in zip(corrected, separate, strict=True):
@@ -57,13 +68,13 @@ def _joined(tests: Sequence[HypothesisTest]) -> HypothesisTest:
     return HypothesisTest(name, p_value(score, score[0]), draws=Draws(score, np.empty(0)), floor=1 / len(score))
 
 
-def correct(tests: Sequence[HypothesisTest]) -> list[HypothesisTest]:
+def correct(tests: Sequence[HypothesisTest], correction: str = "maximum") -> list[HypothesisTest]:
     """One hypothesis's tests in every ROI, with `p_fwer` and `p_fdr`. ROIs without a test do not count."""
     corrected = list(tests)
     scores = {roi: test.draws.score for roi, test in enumerate(tests) if test.draws}
     if scores:
         p_fdr = step_up([tests[roi].p for roi in scores]).tolist()
-        p_fwer = step_down(list(scores.values())).tolist()
+        p_fwer = CORRECTIONS[correction](list(scores.values())).tolist()
         for roi, fwer, fdr in zip(scores, p_fwer, p_fdr, strict=True):
             corrected[roi] = replace(tests[roi], p_fwer=fwer, p_fdr=fdr)
     return corrected
@@ -87,3 +98,6 @@ def step_down(scores: Sequence[Array]) -> Array:
         p[i] = p_value(running, scores[i][0])
     p[order[::-1]] = np.maximum.accumulate(p[order[::-1]])
     return p
+
+
+CORRECTIONS: dict[str, Callable[[Sequence[Array]], Array]] = {"maximum": step_down, "closed": closed_p}

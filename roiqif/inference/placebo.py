@@ -19,7 +19,7 @@ _MOST_UNSHUFFLED = 0.15  # the share of a covariate's variance that shuffling ma
 
 
 def count_false_findings(
-    design: Design, options: Options, rois: Iterable[Response], shuffles: range
+    design: Design, options: Options, rois: Iterable[Response], shuffles: range, correction: str = "maximum"
 ) -> list[PlaceboCount]:
     """For each hypothesis, how many of these shuffles have a corrected finding. It holds one ROI at a time."""
     hypotheses = design.hypotheses()
@@ -40,7 +40,7 @@ def count_false_findings(
 
     counts = []
     for hypothesis, by_copy, with_signs in zip(hypotheses, tests, needs_signs, strict=True):
-        corrected = [[test.p_fwer for test in correct(of_copy) if test.draws] for of_copy in by_copy]
+        corrected = [[test.p_fwer for test in correct(of_copy, correction) if test.draws] for of_copy in by_copy]
         findings = [min(p) <= LEVEL for p in corrected if p]
         counts.append(PlaceboCount(hypothesis.name, len(findings), sum(findings), with_signs))
     return counts

@@ -1,7 +1,7 @@
 """What the tables and pages are told about a study and its measures."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from roiqif._options import MAX_MISSING
@@ -25,6 +25,7 @@ class StudyInfo:
     left_out: tuple[tuple[Scan, str], ...]  # of everything, with the reason
     min_coverage: float
     warnings: list[Problem]  # about the data, not the models
+    correction: str = field(default="maximum", kw_only=True)  # as asked for
     max_missing: float = MAX_MISSING
 
     @cached_property

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ from roiqif.outputs.tsv import write_tsv
 from roiqif.qc.screening import Screen
 from roiqif.records.cautions import sentences
 from roiqif.sources.regions import Regions
-from roiqif.study.scans.groupings import Groupings
 from roiqif.study.scans.scans import kinship_of
 
 QC_TABLES = ("roi_means.tsv", "rois.tsv", "subjects.tsv", "warnings.tsv")
@@ -29,12 +27,10 @@ class Quality:
     screen: Screen
     model_warnings: list[Problem]
     left_out: dict[str, dict[str, str]]  # by model and subject, the reason
-    groupings: Groupings
 
-    @cached_property
+    @property
     def warnings(self) -> list[Problem]:
-        about_values = self.screen.warnings_with(self.info.study.scans, self.groupings)
-        return [*self.info.study.warnings, *self.model_warnings, *self.info.named(about_values)]
+        return [*self.info.study.warnings, *self.model_warnings, *self.info.named(self.screen.warnings)]
 
     def mean_rows(self) -> Iterator[Row]:
         for i, scan in enumerate(self.info.study.scans):

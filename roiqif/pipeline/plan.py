@@ -188,7 +188,9 @@ class _Planner:
         }
         given["fits"] = [path for of_measure in fits for path in of_measure]
         title = f"Model {name}: writing tables and maps"
-        tables = self._add("collate", [name], title, "results folder", **given)
+        tables = self._add(
+            "collate", [name], title, "results folder", correction=self._survey.config.correction, **given
+        )
         self._draw(name, fits if model.fits_paper else [], self._for_drawing | {"results": tables["results"]})
         self._placebo(model, [own for _, own, _ in encoded])
 
@@ -257,12 +259,15 @@ class _Planner:
     def _placebo(self, model: Model, by_measure: list[Path]) -> None:
         name = model.spec.name
         parts = resources.placebo_parts(model, self._sizes.rois)
+        correction = self._survey.config.correction
         counts = []
         for measure, settings in zip(self._measures, by_measure, strict=True):
             given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"], "parts": parts}
             for part in range(1, parts + 1):
                 title = f"Model {name}: shuffling {measure.name} for the placebo, part {part} of {parts}"
-                job = self._add("shuffle", [name, measure.name, part], title, "counts", part=part, **given)
+                job = self._add(
+                    "shuffle", [name, measure.name, part], title, "counts", part=part, correction=correction, **given
+                )
                 counts.append(job["counts"])
         title = f"Model {name}: writing the placebo's rates"
         self._add("placebo_table", [name], title, "rates folder", model=name, infos=self._infos, counts=counts)
@@ -276,7 +281,7 @@ class _Planner:
     def add_study(self) -> None:
         survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
-        notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out, survey.groupings))
+        notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out))
         given = self._for_drawing | {"notes": notes}
         for_qc = {name: value for name, value in given.items() if name != "data"}
         qc = self._add("qc_tables", [], "Writing the QC tables", "folder", **for_qc)

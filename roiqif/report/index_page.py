@@ -26,7 +26,7 @@ from roiqif.report.canvas import Drawing
 from roiqif.report.covariate_figures import curve_figures
 from roiqif.report.glass import BrainMap, effect_glass_brain, effect_map
 from roiqif.report.html import render
-from roiqif.report.methods_text import REFERENCES, methods_paragraph
+from roiqif.report.methods_text import OF_CLOSED_TESTING, REFERENCES, methods_paragraph
 from roiqif.report.overview_figures import forests, tract_sheet
 from roiqif.report.quality_figures import coverage_sentence, quality_figures
 from roiqif.report.tfce_figures import TfceView
@@ -72,7 +72,9 @@ def index_page(
         scrolls=len(regions.items) > _MOST_ROWS_IN_VIEW,
         statements=list(dict.fromkeys(line for quality in qualities for line in quality.info.statements)),
         checks=list(map(_quality, qualities)),
-        references=sorted([*REFERENCES, tfce_text.REFERENCE]) if has_tfce else REFERENCES,
+        references=sorted(
+            [*REFERENCES, *[tfce_text.REFERENCE] * has_tfce, *OF_CLOSED_TESTING * (study.correction == "closed")]
+        ),
         configuration=configuration,
         versions=versions,
     )

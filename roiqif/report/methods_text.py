@@ -4,6 +4,7 @@ from math import isfinite
 from statistics import median
 
 from roiqif import __version__
+from roiqif.inference.multiplicity import MOST_ROIS_CLOSED, correction_for
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.info import MeasureInfo
 from roiqif.records.cautions import Flag, flagged
@@ -27,6 +28,12 @@ REFERENCES = (
     "Qu A, Lindsay BG, Li B (2000). Improving generalised estimating equations using quadratic inference "
     "functions. Biometrika 87, 823–836.",
     "Westfall PH, Young SS (1993). Resampling-based multiple testing. Wiley.",
+)
+OF_CLOSED_TESTING = (
+    "Marcus R, Peritz E, Gabriel KR (1976). On closed testing procedures with special reference to ordered analysis "
+    "of variance. Biometrika 63, 655–660.",
+    "Vesely A, Finos L, Goeman JJ (2023). Permutation-based true discovery guarantee by sum tests. Journal of the "
+    "Royal Statistical Society B 85, 664–683.",
 )
 _TESTS = {
     "even": "that gave equal weight to the ROI mean, the largest {point}-wise statistic and the leading "
@@ -171,11 +178,19 @@ def _inference(info: MeasureInfo, results: ModelResults) -> str:
         f"score test (Hemerik et al., 2020; De Santis et al., 2025; {options.permutations:,} draws, seed "
         f"{options.seed}) {_TESTS[options.test].format(point=info.study.point)}{weights}. "
         "The sum of the ROIs' log scores gave an overall test. For each covariate, the "
-        "family-wise error over ROIs was controlled by the step-down maximum (Westfall and Young, 1993), and the "
+        f"family-wise error over ROIs was controlled by {_correction(info, results)}, and the "
         "false discovery rate as by Benjamini and Hochberg (1995). Effects were located where |t|, or √(qF) for a "
         "covariate of q columns, passed a threshold for a difference from zero: the 95th percentile of each draw's "
         f"largest value over the ROI's {info.study.point}s."
     )
+
+
+def _correction(info: MeasureInfo, results: ModelResults) -> str:
+    asked = info.study.correction
+    if correction_for(asked, len(results.rois)) == "closed":
+        return "closed testing of the sums of their scores (Marcus et al., 1976; Vesely et al., 2023)"
+    why = f", since closed testing is used only up to {MOST_ROIS_CLOSED} ROIs" if asked == "closed" else ""
+    return f"the step-down maximum (Westfall and Young, 1993){why}"
 
 
 def _joined(info: MeasureInfo, results: ModelResults) -> str:
@@ -187,7 +202,9 @@ def _joined(info: MeasureInfo, results: ModelResults) -> str:
         measures = ", ".join(info.study.measures)
         sentences.append(f"{measures} shared the draws, and the sum of their scores gave a joint test.")
     if len(info.study.measures) * len(results.overall) > 1:
-        sentences.append("A second step-down correction covered all of the model's ROIs, hypotheses and measures.")
+        sentences.append(
+            "A second correction, by the step-down maximum, covered all of the model's ROIs, hypotheses and measures."
+        )
     return " ".join(sentences)
 
 

@@ -82,6 +82,7 @@ class Draft:
             lines.append(f"# measures: {_typed(self.all_measures)}   # in place of measure, for all of them")
         lines += [f"# {key}: {_typed(value)}   # {comment}" for key, (value, comment) in self.suggestions.items()]
         lines.append("test: broad   # or `even`, for small lesions; choose before you see the results")
+        lines.append("correction: closed   # or `maximum`, if you expect only one or two ROIs to differ")
         column_names = ", ".join(" ".join(column.split()) for column in columns)
         lines += ["", f"# The table's columns: {column_names or 'none yet'}.", ""]
         lines += ["# models:", "#   main:", *(f"#     {setting}" for setting in _example_model(columns))]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from roiqif._shares import by_measure
-from roiqif.inference.multiplicity import correct_model, joint_tests
+from roiqif.inference.multiplicity import correct_model, correction_for, joint_tests
 from roiqif.inference.overall import overall
 from roiqif.outputs.clusters import Corrected
 from roiqif.outputs.collated import Collated, ModelResults, analysed_rows
@@ -33,6 +33,7 @@ def run(
     regions: Path,
     fits: list[Path],
     tfce: list[Path],
+    correction: str,
     results: Path,
     folder: Path,
 ) -> None:
@@ -40,7 +41,10 @@ def run(
     model = models[0]
     rois = load(regions, Regions)
     measure_infos = [load(path, MeasureInfo) for path in infos]
-    fits_by_measure = correct_model([_load_fits(paths, len(rois.items)) for paths in by_measure(fits, len(infos))])
+    used = correction_for(correction, len(rois.items))
+    fits_by_measure = correct_model(
+        [_load_fits(paths, len(rois.items)) for paths in by_measure(fits, len(infos))], used
+    )
     tfce_by_measure = [_load_tfce(paths) if paths else None for paths in by_measure(tfce, len(infos))]
     with outgoing(folder, "tables") as files:
         root = files.folder / model.spec.name
@@ -49,7 +53,9 @@ def run(
             measure_infos, models, fits_by_measure, tfce_by_measure, strict=True
         ):
             measures.append(_tabulate(root / info.folder, info, own, rois, measure_fits, corrected))
-        collated = Collated(measures, joint_tests(fits_by_measure), Participants.of(model, analysed_rows(measures)))
+        collated = Collated(
+            measures, joint_tests(fits_by_measure, used), Participants.of(model, analysed_rows(measures))
+        )
         write_shared_tables(root, measure_infos[0].study, collated)
         files.findings.append(f"{findings.model_heading(measure_infos[0].study, measures)}:")
         for info, measure_results in zip(measure_infos, measures, strict=True):

@@ -112,6 +112,7 @@ Zeros = Annotated[Literal["missing", "data"], BeforeValidator(_word)]
 Nodes = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidator(_node_range)]
 Tfce = Annotated[Literal["skeleton", "volume"], BeforeValidator(_word)]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_word)]
+Correction = Annotated[Literal["closed", "maximum"], BeforeValidator(_word)]
 Test = Annotated[Literal["broad", "even"], BeforeValidator(_word)]
 
 
@@ -306,6 +307,7 @@ class Config(Section):
     synthetic: bool = Field(False, description="Marks the results as synthetic.")
     reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
     test: Test = Field("even", description="broad finds more widespread effects, and even more small lesions.")
+    correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
 
     @model_validator(mode="before")
