@@ -13,11 +13,21 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from . import affected_rois, enhanced_maps, hard_designs, pooled_sites, related_scans, single_scans, whole_papers
+from . import (
+    affected_rois,
+    enhanced_maps,
+    global_means,
+    hard_designs,
+    pooled_sites,
+    related_scans,
+    single_scans,
+    whole_papers,
+)
 
 TABLES = single_scans.TABLES | related_scans.TABLES | whole_papers.TABLES | enhanced_maps.TABLES | pooled_sites.TABLES
 TABLES |= hard_designs.TABLES | affected_rois.TABLES
-RATES = ("p", "family-wise", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
+TABLES |= global_means.TABLES
+RATES = ("p", "family-wise", "closed", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
 AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage": (93, 98),
     "d over the truth": (95, 105),
