@@ -56,7 +56,7 @@ class Checked:
         warnings = self.survey.data_warnings + self.survey.model_warnings
         for source, screened, data in zip(self.survey.sources, self.screens, self.data, strict=False):
             info = self.survey.measure_info(source)
-            warnings += info.named(screened.warnings)
+            warnings += info.named(screened.warnings_with(info.study.scans, self.survey.groupings))
             for model in self._models(source.measure.name):
                 warnings += model.warnings
                 warnings += self._roi_warnings(model, where_in(model, info), screened, data)

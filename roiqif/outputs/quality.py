@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from roiqif.outputs.tsv import write_tsv
 from roiqif.qc.screening import Screen
 from roiqif.records.cautions import sentences
 from roiqif.sources.regions import Regions
+from roiqif.study.scans.groupings import Groupings
 from roiqif.study.scans.scans import kinship_of
 
 QC_TABLES = ("roi_means.tsv", "rois.tsv", "subjects.tsv", "warnings.tsv")
@@ -27,10 +29,12 @@ class Quality:
     screen: Screen
     model_warnings: list[Problem]
     left_out: dict[str, dict[str, str]]  # by model and subject, the reason
+    groupings: Groupings
 
-    @property
+    @cached_property
     def warnings(self) -> list[Problem]:
-        return [*self.info.study.warnings, *self.model_warnings, *self.info.named(self.screen.warnings)]
+        about_values = self.screen.warnings_with(self.info.study.scans, self.groupings)
+        return [*self.info.study.warnings, *self.model_warnings, *self.info.named(about_values)]
 
     def mean_rows(self) -> Iterator[Row]:
         for i, scan in enumerate(self.info.study.scans):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from roiqif._problems import Problem
 from roiqif.sources.measure import Measure
 from roiqif.study.formula.model import Model
+from roiqif.study.scans.groupings import Groupings
 
 if TYPE_CHECKING:  # no job needs its readers
     from roiqif.pipeline.validate import Survey
@@ -37,10 +38,11 @@ class TfceSettings:
 
 @dataclass(frozen=True)
 class ModelNotes:
-    """What the QC tables say of the models."""
+    """What the QC tables say of the models, and need of the table."""
 
     warnings: list[Problem]
     left_out: dict[str, dict[str, str]]  # by model and scan, the reason
+    groupings: Groupings
 
 
 @dataclass(frozen=True)

@@ -281,7 +281,7 @@ class _Planner:
     def add_study(self) -> None:
         survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
-        notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out))
+        notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out, survey.groupings))
         given = self._for_drawing | {"notes": notes}
         for_qc = {name: value for name, value in given.items() if name != "data"}
         qc = self._add("qc_tables", [], "Writing the QC tables", "folder", **for_qc)

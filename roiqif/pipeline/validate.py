@@ -24,6 +24,7 @@ from roiqif.study.config.shown import shown_config
 from roiqif.study.formula.build import build_model
 from roiqif.study.formula.expression import FROM_MAPS, GLOBAL_MEAN
 from roiqif.study.formula.model import Model
+from roiqif.study.scans.groupings import Groupings, groupings_of
 from roiqif.study.scans.paths import local_path
 from roiqif.study.scans.read import read_scans
 from roiqif.study.scans.scans import Scans
@@ -77,6 +78,11 @@ class Survey:
             correction=self.config.correction,
             max_missing=self.config.max_missing,
         )
+
+    @cached_property
+    def groupings(self) -> Groupings:
+        used = [(name, bool(column.levels)) for model in self.models for name, column in model.covariates.items()]
+        return groupings_of(self.scans, dict(used), {name for name, has_levels in used if has_levels})
 
     def measure_info(self, source: Source) -> MeasureInfo:
         storage = (source.maps[0].image.stored, source.maps[0].image.space_code) if source.maps else None

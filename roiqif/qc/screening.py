@@ -1,6 +1,7 @@
 """Checks that need the voxels: units, duplicates, outliers and coverage."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -9,13 +10,17 @@ import numpy as np
 
 from roiqif._linalg import Array, row_squares, total
 from roiqif._problems import Problem, Problems, listing
-from roiqif.inference.missing import Cleaning, RoiData, clean, is_present
+from roiqif.inference.missing import Cleaning, RoiData, clean
+from roiqif.qc.likeness import counted_twice
 from roiqif.qc.reversed_profiles import mirror_distances, running_backwards
 from roiqif.qc.thumbnails import Thumbnail
+from roiqif.qc.two_sets import TwoSets, with_columns
 from roiqif.sources.extracted import BatchRecord, RowSummary
 from roiqif.sources.measure import Measure
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import Profiles
+from roiqif.study.scans.groupings import Groupings
+from roiqif.study.scans.scans import Scan
 
 _FA_RANGE = (0.02, 1.5)
 _LOW_FA = 0.1
@@ -60,14 +65,21 @@ class Screen:
     lesion_count: Array | None = None  # of masks over each voxel, at the grid's preview step
     mean: Array | None = None  # of the maps, at the grid's preview step
     thumbnails: tuple[Thumbnail, ...] = ()  # thumbnails of the scans that lie farthest from the rest
+    sets: tuple[TwoSets, ...] = ()  # their warnings are among `warnings`
+    sketch: Array | None = None  # to tell how alike two scans are
+
+    def warnings_with(self, scans: Sequence[Scan], groupings: Groupings) -> list[Problem]:
+        """The warnings, with what the table adds. That is joined late, so that an edit of a column screens nothing."""
+        named = {sets.warning: with_columns(sets, groupings) for sets in self.sets}
+        twice = [] if self.sketch is None else counted_twice(self.sketch, scans, groupings)
+        return [named.get(warning, warning) for warning in self.warnings] + twice
 
 
 def screen_roi(
-    values: Array, zeros: str, min_coverage: float, measured: int, ordered: bool, max_missing: float
+    values: Array, present: Array, zeros: str, min_coverage: float, measured: int, ordered: bool, max_missing: float
 ) -> tuple[RoiScreen, RoiData]:
     """Cleans one ROI's values, and measures them for the checks. `ordered` says that they are a profile's nodes."""
     n = len(values)
-    present = is_present(values, zeros)
     counts = np.count_nonzero(present, axis=1)
     means = np.divide(values.sum(axis=1, where=present, dtype=float), counts, out=np.full(n, np.nan), where=counts > 0)
     data = clean(values, zeros, min_coverage, measured, max_missing)
@@ -114,6 +126,7 @@ def summarise(
     rois: list[RoiScreen],
     scale: float,
     record: BatchRecord,
+    sets: list[TwoSets],
     problems: Problems,
 ) -> Screen:
     """Runs the checks that span all ROIs. `summaries` is in the order of the study's subjects."""
@@ -128,18 +141,28 @@ def summarise(
     outlying, shifted = _find_outliers(distance, typical, used)
 
     # An outlier is told of by its likely cause, if there is one.
-    backwards = _warn_of_reversals(list(summaries), regions, rois, problems)
+    problems.warnings += [two.warning for two in sets]
+    in_a_set = np.any([np.zeros(len(ids), bool), *(two.smaller for two in sets)], axis=0)
+    backwards = _warn_of_reversals(list(summaries), regions, rois, sets, problems)
     cause = "The values are far larger or smaller throughout than the others'."
     _warn_of(ids[shifted].tolist(), cause, "Check their scale.", problems)
-    unexplained = outlying & ~backwards & ~shifted
+    unexplained = outlying & ~backwards & ~shifted & ~in_a_set
     cause = "The values lie far from the other subjects'."
     _warn_of(ids[unexplained].tolist(), cause, f"Check the {regions.space.alignment}.", problems)
 
     lesioned = np.array([summary.lesioned for summary in summaries.values()])
-    _warn_of_missing_data(ids, rois, used, lesioned, problems)
+    _warn_of_missing_data(ids, rois, used, lesioned, in_a_set, problems)
     lesion_ml = np.array([record.lesions[scan].millilitres if scan in record.lesions else 0.0 for scan in summaries])
     return Screen(
-        rois, typical, distance, outlying, problems.warnings, record.checksums, lesion_ml, record.lesion_count
+        rois,
+        typical,
+        distance,
+        outlying,
+        problems.warnings,
+        record.checksums,
+        lesion_ml,
+        record.lesion_count,
+        sets=tuple(sets),
     )
 
 
@@ -172,11 +195,16 @@ def _find_outliers(distance: Array, typical: Array, used: Array) -> tuple[Array,
     return outlying, outlying & (np.abs(log_ratio) > np.log(_SHIFTED))
 
 
-def _warn_of_reversals(subjects: list[str], regions: Regions, rois: list[RoiScreen], problems: Problems) -> Array:
+def _warn_of_reversals(
+    subjects: list[str], regions: Regions, rois: list[RoiScreen], sets: list[TwoSets], problems: Problems
+) -> Array:
     """Warns of tract profiles that run backwards. Returns which subjects have any."""
     if not isinstance(regions.space, Profiles):
         return np.zeros(len(subjects), bool)
     backwards = running_backwards(np.array([roi.mirror for roi in rois]))
+    for two in sets:  # where there are two sets, the median profile is nobody's
+        named = np.array([region.roi in two.warning.rois for region in regions.items])
+        backwards &= ~np.outer(named, two.smaller | two.larger)
     has_any = np.asarray(backwards.any(axis=0))
     for row in np.flatnonzero(has_any):
         tracts = list(compress(regions.names, backwards[:, row]))
@@ -185,13 +213,15 @@ def _warn_of_reversals(subjects: list[str], regions: Regions, rois: list[RoiScre
     return has_any
 
 
-def _warn_of_missing_data(ids: Array, rois: list[RoiScreen], used: Array, lesioned: Array, problems: Problems) -> None:
+def _warn_of_missing_data(
+    ids: Array, rois: list[RoiScreen], used: Array, lesioned: Array, explained: Array, problems: Problems
+) -> None:
     """Warns of subjects that no ROI uses, and of ROIs that lack some subjects or all."""
     measured = np.any([roi.counts for roi in rois], axis=0)
     cause = "Left out of every ROI, for having no value."
     _warn_of(ids[~measured & ~lesioned].tolist(), cause, "Check that this is expected.", problems)
     cause = "Left out of every ROI, for too many missing values."
-    _warn_of(ids[measured & ~used & ~lesioned].tolist(), cause, "Check the data.", problems)
+    _warn_of(ids[measured & ~used & ~lesioned & ~explained].tolist(), cause, "Check the data.", problems)
     cause = "Left out of every ROI, for having too few values outside the lesion."
     _warn_of(ids[~used & lesioned].tolist(), cause, "Report this, or lower min_coverage.", problems)
 

@@ -18,7 +18,7 @@ def run(infos: list[Path], notes: Path, regions: Path, screens: list[Path], fold
         for info_path, screen_path in zip(infos, screens, strict=True):
             info = load(info_path, MeasureInfo)
             screen = load(screen_path, Screen)
-            quality = Quality(info, rois, screen, model_notes.warnings, model_notes.left_out)
+            quality = Quality(info, rois, screen, model_notes.warnings, model_notes.left_out, model_notes.groupings)
             quality.write(files.folder / "qc" / info.folder)
             files.warnings += map(str, quality.warnings)
             files.findings = [info.study.remark]

@@ -32,7 +32,9 @@ def run(
     with SavedStudy(infos, regions, screens, data) as study, outgoing(folder, "all") as files:
         qualities = []
         for info, screen in zip(study.infos, study.screens, strict=True):
-            qualities.append(Quality(info, study.regions, screen, model_notes.warnings, model_notes.left_out))
+            qualities.append(
+                Quality(info, study.regions, screen, model_notes.warnings, model_notes.left_out, model_notes.groupings)
+            )
         models = [study.model(path, []) for path in results]
         rates = [load(path, Placebo) for path in placebos]
         files.write("index.html", index_page(qualities, models, rates, configuration, provenance.versions))

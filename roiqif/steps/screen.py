@@ -8,13 +8,14 @@ import numpy as np
 
 from roiqif._linalg import Array
 from roiqif._problems import Problems
-from roiqif.inference.missing import RoiData
+from roiqif.inference.missing import RoiData, is_present
 from roiqif.pipeline.job_inputs import ScreenSettings
 from roiqif.pipeline.progress import Progress
 from roiqif.qc import screening
 from roiqif.qc.alignment import check_overlap
 from roiqif.qc.lesion_masks import check_lesions
 from roiqif.qc.thumbnails import Thumbnail, unpacked
+from roiqif.qc.two_sets import Comparison, asymmetries
 from roiqif.records.storage import Shelf, load, save, save_items
 from roiqif.sources.extracted import RowSummary, gather, join_batches
 from roiqif.sources.regions import Regions
@@ -43,30 +44,42 @@ def run(settings: Path, regions: Path, values: list[Path], records: list[Path], 
     problems.stop_on_errors()
 
     measured = sum(bool(np.isfinite(summary.typical)) for summary in summaries.values())
-    roi_screens = _clean_rois(config, rois, batches, measured, data)
-    screened = screening.summarise(summaries, rois, roi_screens, measure.scale, whole, problems)
+    comparison = Comparison(config.scans, isinstance(rois.space, Profiles), len(rois.items))
+    roi_screens = _clean_rois(config, rois, batches, measured, data, comparison)
+    rows_by_record = dict(zip(records, batches.values(), strict=True))
+    slices = ((rows, _slices(record)) for record, rows in rows_by_record.items())
+    sets = comparison.sets([] if mean is None else asymmetries(slices, mean.shape, len(config.scans)))
+    screened = screening.summarise(summaries, rois, roi_screens, measure.scale, whole, sets, problems)
+    screened = replace(screened, sketch=comparison.sketch.result())
     if mean is not None:
-        rows_by_record = dict(zip(records, batches.values(), strict=True))
         thumbnails = _farthest_thumbnails(screened, config.scans, rows_by_record, mean)
         screened = replace(screened, mean=mean, thumbnails=thumbnails)
     save(screen, screened)
 
 
 def _clean_rois(
-    config: ScreenSettings, regions: Regions, batches: dict[Path, Array], measured: int, data: Path
+    config: ScreenSettings,
+    regions: Regions,
+    batches: dict[Path, Array],
+    measured: int,
+    data: Path,
+    comparison: Comparison,
 ) -> list[screening.RoiScreen]:
     """Saves each ROI's cleaned values to `data`, and returns what was found in each."""
     roi_screens = []
     progress = Progress("ROIs checked", len(regions.items))
     ordered = isinstance(regions.space, Profiles)
+    zeros = config.measure.zeros
 
     # A generator, so that the ROIs' values are never all in memory.
     def cleaned() -> Iterator[tuple[int, RoiData]]:
         for index, region in enumerate(regions.items):
             matrix = gather(batches, region.columns, len(config.scans), config.measure.scale)
+            present = is_present(matrix, zeros)
             roi_screen, roi_data = screening.screen_roi(
-                matrix, config.measure.zeros, config.min_coverage, measured, ordered, config.max_missing
+                matrix, present, zeros, config.min_coverage, measured, ordered, config.max_missing
             )
+            comparison.add(region, matrix, present, roi_data)
             roi_screens.append(roi_screen)
             yield index, roi_data
             progress.advance()
@@ -86,11 +99,12 @@ def _farthest_thumbnails(
     thumbnails = []
     for row in np.argsort(-screen.distance)[:_MOST_THUMBNAILS].tolist():
         if np.isfinite(screen.distance[row]):
-            planes = unpacked(_slices(*homes[row]), mean.shape, screen.typical[row])
+            record, row_in_batch = homes[row]
+            planes = unpacked(_slices(record)[row_in_batch], mean.shape, screen.typical[row])
             thumbnails.append(Thumbnail(scans[row], planes))
     return tuple(thumbnails)
 
 
-def _slices(record: Path, row: int) -> Array:
+def _slices(record: Path) -> Array:
     with Shelf([record]) as shelf:
-        return shelf.get("thumbnails", np.ndarray)[row]
+        return shelf.get("thumbnails", np.ndarray)

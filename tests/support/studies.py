@@ -106,6 +106,7 @@ def read_study(root, measure=0):
             found.screens[measure],
             survey.model_warnings,
             left_out,
+            survey.groupings,
         )
         values = [shelf.get(index, RoiData).complete() for index in range(len(regions.items))]
         return Reading(quality, values, list(map(regions.locations, regions.items)), survey.models)

@@ -1,8 +1,11 @@
-"""Finds scans of one person, or of relatives, that would be counted as independent people."""
+"""Finds scans of one person, or of relatives, that would be counted as independent people.
+
+This is what the table shows by itself. `qc/likeness.py` finds the rest, from the data.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from roiqif._problems import Problems
 from roiqif.study.config.yaml_text import as_setting
@@ -14,15 +17,8 @@ _VISIT_IN_ID = re.compile(
     r"|(.*[0-9])[_.-]?(?:(?:session|visit|timepoint|tp|wave|run|scan|[vt])[_-]?[0-9]{1,2}"
     r"|pre|post|baseline|follow-?up[0-9]?|bl|fu[0-9]?|(?:re)?test)"
 )
-# These endings can also number the people of a site, as in NYU_M01, so the IDs as a whole must bear them out.
-# One letter needs a mark before it, since the w in site750w01 belongs to a scanner's name.
-_TIME = r"(?:mri?|dti|dwi|m|mo|months?|y|yr|years?|w|wk|weeks?|d|days?|time|visit|session|tp|wave|scan|v|t)"
-_WORD = r"(?:sc|scmri|screening|base|init|rescan|repeat|before|after|pre|post|baseline|bl|fu)"
-_MAYBE_VISIT_IN_ID = re.compile(
-    rf"(?i)(.+?)(?:[_. -]|(?<=[0-9])(?=[a-z]{{2}}))(?:(?:mri?[_-])?{_TIME}[_-]?[0-9]+|[0-9]+{_TIME}|{_WORD})"
-)
-_COUNTER_IN_ID = re.compile(r"(?i)(.*[0-9])(?:[_.-](0?[0-9])|[_.-]?([a-z]))")
-_COUNTERS = set("01234abc")
+_NUMBER = re.compile(r"[0-9]+")
+_MOST_ENDINGS = 4  # more could number the people of a site, so only the data can tell
 
 _NUMBERED = r"(?:id|ids|identifier|key|code|no|nr|num|number|label)"
 _PERSON_COLUMN = re.compile(
@@ -34,7 +30,11 @@ _FAMILY_COLUMN = re.compile(
     rf"|(?:twin|sibling|mother|father|mom|dad){_NUMBERED}|fid"
 )
 _LEAST_VALUES = 3  # with fewer, a column such as patient is a yes or no
-_LARGEST_MEAN_SIZE = 12
+LARGEST_GROUP = 12  # of one person's scans, or of relatives
+JOIN_THEM = (
+    "Give each person one ID, and name the column of their visits under visit_column. "
+    "Or keep the IDs, and name a column with the person under family_column."
+)
 
 
 def warn_of_related(scans: Scans, problems: Problems) -> None:
@@ -61,7 +61,7 @@ def _groups_in(scans: Scans, cells: list[str]) -> list[list[str]]:
         if not text.is_missing(cell) and cell != "0":  # 0 stands for no family, as in PLINK's files
             sharing[cell].append(scan)
     subjects = {scan.key[0] for group in sharing.values() for scan in group}
-    if len(sharing) < _LEAST_VALUES or len(subjects) > _LARGEST_MEAN_SIZE * len(sharing):
+    if len(sharing) < _LEAST_VALUES or len(subjects) > LARGEST_GROUP * len(sharing):
         return []
     return _taken_for_unrelated(sharing.values())
 
@@ -97,40 +97,34 @@ def _warn_of_visits_in_ids(scans: Scans, problems: Problems) -> None:
         people[stems.get(scan.key[0], scan.key[0])].append(scan)
     twice = _taken_for_unrelated(people.values())
     if twice:
-        cause = f"{len(twice)} {'people seem' if len(twice) > 1 else 'person seems'} to be counted twice, as in "
-        cause += f"{' and '.join(twice[0][:2])}. Repeated scans taken for subjects give false findings."
-        remedy = "Give each person one ID, and name the column of their visits under visit_column. "
-        remedy += "Or keep the IDs, and name a column with the person under family_column."
-        problems.warn(scans.table.home(scans.id_column).source, cause, remedy, [i for ids in twice for i in ids])
+        subjects = [subject for ids in twice for subject in ids]
+        cause = f"{len(twice)} {'people seem' if len(twice) > 1 else 'person seems'} to be counted twice, under "
+        cause += f"{len(subjects)} IDs that differ only after the person's part, as in {' and '.join(twice[0][:2])}. "
+        cause += "Repeated scans taken for subjects give false findings."
+        problems.warn(scans.table.home(scans.id_column).source, cause, JOIN_THEM, subjects)
 
 
 def _stems(ids: set[str]) -> dict[str, str]:
-    """What is left of each ID that ends in a visit."""
-    evident = {}
-    possible = {}
-    counted = {}
-    counters = set()
+    """What is left of each ID that ends in a visit: one that is called so, or one of a few that many IDs end in."""
+    cuts: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in ids:
-        visit = _VISIT_IN_ID.fullmatch(name)
-        maybe_visit = _MAYBE_VISIT_IN_ID.fullmatch(name)
-        counter = _COUNTER_IN_ID.fullmatch(name)
-        if visit:
-            evident[name] = visit[1] or visit[2]
-        elif maybe_visit:
-            possible[name] = maybe_visit[1]
-        elif counter:
-            counted[name] = counter[1]
-            counters.add((counter[2] or counter[3])[-1].casefold())
-    stems = evident
-    if _are_people(possible, ids):
-        stems |= possible
-    if counters <= _COUNTERS and counters != {"a", "c"} and _are_people(counted, ids):  # A and C: two groups
-        stems |= counted
-    return stems
+        for count, number in enumerate(_NUMBER.finditer(name)):
+            cuts[count][name[: number.end()]].append(name[number.end() :])
+    for count in sorted(cuts):
+        shared = {stem: endings for stem, endings in cuts[count].items() if len(endings) > 1}
+        if _are_visits(list(shared.values()), len(ids)):
+            return {stem + ending: stem for stem, endings in shared.items() for ending in endings}
+    visits = filter(None, map(_VISIT_IN_ID.fullmatch, ids))
+    return {visit[0]: visit[1] or visit[2] for visit in visits}
 
 
-def _are_people(stems: Mapping[str, str], ids: set[str]) -> bool:
-    """Whether the stems are many, with few IDs each. Sites are few, with many."""
-    distinct = len(set(stems.values()))
-    people = distinct + len(ids) - len(stems)
-    return distinct > 0 and len(stems) / distinct <= min(people / 2, _LARGEST_MEAN_SIZE)
+def _are_visits(groups: list[list[str]], ids: int) -> bool:
+    """Whether the endings of the IDs that share a stem are few, and the stems many. Sites are few, with many."""
+    endings = {ending for group in groups for ending in group}
+    if len(groups) < _LEAST_VALUES or len(endings) > _MOST_ENDINGS:
+        return False
+    members = sum(map(len, groups))
+    letters = {ending.strip("_.- ").casefold() for ending in endings}
+    # Words alone may name groups that are numbered apart, as in 01_HC and 01_PD.
+    counts = "" in endings or any(map(_NUMBER.search, endings)) or letters == set("abcd"[: len(letters)])
+    return counts and 2 * members / len(groups) <= len(groups) + ids - members

@@ -1,0 +1,84 @@
+"""The ways in which the table's columns and the IDs' parts group the scans. The data then say which of them matter."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from roiqif._linalg import Array
+from roiqif._problems import Problems
+from roiqif.study.scans.related import LARGEST_GROUP, warn_of_related
+from roiqif.study.scans.scans import Scans
+from roiqif.study.tables import text
+
+_MOST_CELLS = 500_000  # of a huge table, only the first columns and the models' are looked at
+_MOST_PARTS = 10
+_PARTS = (re.compile(r"[^\W_]+"), re.compile(r"\d+|[^\W\d_]+"))  # between marks; and runs of digits or letters
+
+
+@dataclass(frozen=True)
+class Groupings:
+    """Each row of an array is one grouping: the rank of every scan's value, or -1 for none."""
+
+    columns: tuple[str, ...]
+    by_column: Array
+    by_id: Array
+    modelled: Array  # which columns a model has as categories
+    doubted: tuple[str, ...]  # the subjects whom the table alone shows to be related
+
+
+def groupings_of(scans: Scans, used: Collection[str] = (), categories: Collection[str] = ()) -> Groupings:
+    """`used` names the models' columns, and `categories` those of them that have levels."""
+    table = scans.table
+    n = len(scans.items)
+    in_models = {table.find(name): name for name in used if table.has(name)}
+    chosen = {*range(min(len(table.header), _MOST_CELLS // n)), *in_models} - {table.find(scans.id_column)}
+    positions = [position for position in sorted(chosen) if table.header[position]]
+    is_missing = cache(lambda cell: text.is_missing(cell) or text.is_placeholder(cell))
+    by_column = [_ranks([*map(table.columns[i].__getitem__, scans.rows)], is_missing) for i in positions]
+
+    by_id = []
+    for parts in _common_parts([scan.key[0] for scan in scans.items]):
+        if n / LARGEST_GROUP <= len(set(parts)) < n:
+            by_id.append(_ranks(parts, lambda part: not part))
+
+    told = Problems()
+    warn_of_related(scans, told)
+    return Groupings(
+        columns=tuple(table.header[position] for position in positions),
+        by_column=np.array(by_column, np.int32).reshape(-1, n),
+        by_id=np.array(by_id, np.int32).reshape(-1, n),
+        modelled=np.array([in_models.get(position) in categories for position in positions], bool),
+        doubted=tuple(subject for warning in told.warnings for subject in warning.subjects),
+    )
+
+
+def _ranks(cells: Sequence[str], is_missing: Callable[[str], bool]) -> list[int]:
+    values = sorted(cell for cell in set(cells) if cell[:1].isdigit() or not is_missing(cell))
+    try:
+        ordered = sorted(values, key=float)
+    except ValueError:
+        ordered = values
+    ranks = {value: rank for rank, value in enumerate(ordered)}
+    return [ranks.get(cell, -1) for cell in cells]
+
+
+def _common_parts(ids: Sequence[str]) -> Iterator[list[str]]:
+    """What may name the person in each ID: its start, one part, or all but one part."""
+    for digits in (1, 2):  # a visit's number may follow the person's with no mark
+        yield [name[:-digits] for name in ids]
+    earlier = None
+    for pattern in _PARTS:
+        split = [pattern.findall(name) for name in ids]
+        most = max(map(len, split))
+        if most > 1 and split != earlier:
+            yield ["".join(parts[-1:]) for parts in split]
+            for k in range(min(most, _MOST_PARTS)):
+                alone = [parts[k] if k < len(parts) else "" for parts in split]
+                if len(set(alone)) > 1:
+                    yield alone
+                    yield [" ".join(parts[: k + 1]) for parts in split]
+                    yield [" ".join(parts[:k] + parts[k + 1 :]) for parts in split]
+        earlier = split
