@@ -38,7 +38,9 @@ measure: FA                            # labels the results, and picks the colum
 # measures: [FA, MD]                   # or several in its place, with {measure} in images
 scale: 1                               # stored values are divided by this
 zeros: missing                         # or `data`, if 0 is a real value
-min_coverage: 0.8                      # a subject with less of an ROI is left out of that ROI
+# min_coverage: 0.8                    # a subject with less of an ROI is left out of that ROI
+# max_missing: 0.05                    # a point that more of the scans lack is dropped
+# lesions: lesions/{subject}.nii.gz    # voxels to leave out of each scan; both limits above then default to 0.5
 # reference: {group: control}          # the level that the others are compared with
 test: broad                            # or `even`, for small lesions; choose before you see the results
 correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ

@@ -1,14 +1,14 @@
 """`roiqif check`: the workflow's own checks, with nothing written to the study."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from roiqif._linalg import FIT_FAILURES
+from roiqif._linalg import FIT_FAILURES, Array
 from roiqif._problems import Problem, listing, print_safely, refuse
 from roiqif.inference.bends import straight_lines
 from roiqif.inference.clusters import Kinship
@@ -154,6 +154,8 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
         description += source.statements
     for model in survey.models:
         description += _describe_model(model)
+        if survey.config.lesions:
+            description += _describe_masks(model, survey.sources[0].lesions)
         request = survey.tfce.get(model.spec.name)
         if request:
             region = "the mask" if request.in_mask else "all ROIs"
@@ -182,6 +184,21 @@ def _describe_model(model: Model) -> Iterator[str]:
         yield f"  {name} is a category, with reference level {level}."
     for name in model.blended:
         yield f"  {blend_note(name)}"
+
+
+def _describe_masks(model: Model, with_mask: Container[str]) -> Iterator[str]:
+    """How many of the model's scans have a lesion mask: in each group, or in all if it has no category."""
+    has_mask = np.array([scan in with_mask for scan in model.design.scans])
+
+    def counts(among: Array) -> str:
+        return f"{among.sum()} with, {(~among).sum()} without"
+
+    categories = {name: covariate for name, covariate in model.covariates.items() if covariate.levels}
+    if not categories:
+        yield f"  Lesion masks: {counts(has_mask)}."
+    for name, category in categories.items():
+        groups = [f"{level} ({counts(has_mask[category.values == k])})" for k, level in enumerate(category.levels)]
+        yield f"  Lesion masks by {name}: {listing(groups, 20)}."
 
 
 def _spread(covariate: Covariate, kinship: Kinship) -> str:

@@ -18,6 +18,7 @@ from . import (
     enhanced_maps,
     global_means,
     hard_designs,
+    lesioned_maps,
     pooled_sites,
     related_scans,
     single_scans,
@@ -27,6 +28,7 @@ from . import (
 TABLES = single_scans.TABLES | related_scans.TABLES | whole_papers.TABLES | enhanced_maps.TABLES | pooled_sites.TABLES
 TABLES |= hard_designs.TABLES | affected_rois.TABLES
 TABLES |= global_means.TABLES
+TABLES |= lesioned_maps.TABLES
 RATES = ("p", "family-wise", "closed", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
 AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage": (93, 98),
@@ -34,6 +36,7 @@ AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage of d": (93, 97),
 }
 AIMS |= pooled_sites.AIMS | affected_rois.AIMS
+AIMS |= lesioned_maps.AIMS
 LEAST_POWER_GAIN = -3
 
 

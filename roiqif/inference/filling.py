@@ -1,6 +1,7 @@
 """Fills an ROI's gaps for one hypothesis, so that a filled value has the nuisance terms' effects at its point."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,24 +34,56 @@ def filled_on(nuisance: Array, y: Array, gaps: Array, has_intercept: bool = True
     return filled
 
 
+def surviving_shares(nuisance: Array, tested: Array, contrast: Array, missing: Array) -> Array:
+    """For each point, the least share of a column's effect there alone that is left after filling.
+
+    The fill keeps what Z cannot explain of the column among the point's observed rows. `contrast` (q, n) estimates the
+    effects of `tested` (n, q) from complete values.
+    """
+    basis = column_basis(nuisance)
+    shares = np.ones(missing.shape[1])
+    for points, block in column_blocks(missing):
+        lacking = block > 0
+        for column, weights in zip(tested.T, contrast, strict=True):
+            values = np.where(lacking, 0, column[:, None])
+            residuals = np.where(lacking, 0, values - basis @ _coefficients(basis, values, lacking))
+            shares[points] = np.minimum(shares[points], weights @ residuals)
+    return shares.clip(0)
+
+
 def _coefficients(basis: Array, values: Array, missing: Array) -> Array:
     """Each point's least-squares coefficients (k, m) on an orthonormal basis, from its observed rows alone.
 
     `values` is 0 in the gaps. Leaving out the rows Qₘ of the basis turns its Gram matrix into I − QₘᵀQₘ, which the
-    singular vectors of Qₘ invert. Points with equally many gaps are solved as one stack.
+    singular vectors of Qₘ invert.
     """
     coefficients = basis.T @ values
     if not len(coefficients):
         return coefficients
-    counts = missing.sum(axis=0)
-    for count in np.unique(counts[counts > 0]):
-        points = np.flatnonzero(counts == count)
-        stacks = math.ceil(len(points) * count * basis.shape[1] / _STACK_VALUES)
-        for some in np.array_split(points, min(stacks, len(points))):
-            rows = np.nonzero(missing[:, some].T)[1].reshape(len(some), count)
-            _, singular, directions = np.linalg.svd(basis[rows], full_matrices=False)
-            seen = 1 - singular**2
-            gain = np.where(seen > _UNSEEN, singular**2 / np.maximum(seen, _UNSEEN), 0)
-            along = np.einsum("pdk,kp->pd", directions, coefficients[:, some])
-            coefficients[:, some] += np.einsum("pdk,pd->kp", directions, gain * along)
+    for points, lost, directions in _lost_directions(basis, missing):
+        seen = 1 - lost
+        gain = np.where(seen > _UNSEEN, lost / np.maximum(seen, _UNSEEN), 0)
+        along = np.einsum("pdk,kp->pd", directions, coefficients[:, points])
+        coefficients[:, points] += np.einsum("pdk,pd->kp", directions, gain * along)
     return coefficients
+
+
+def _lost_directions(basis: Array, missing: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Stacks of points, each with the squared singular values and the right singular vectors of its Qₘ."""
+    columns = basis.shape[1]
+    counts = missing.sum(axis=0)
+    # With more gaps than columns, QₘᵀQₘ is the smaller matrix. It has one shape, however many the gaps.
+    for points in _stacks(np.flatnonzero(counts > columns), columns**2 + len(basis)):
+        lacking = missing[:, points].T.astype(float)
+        lost, directions = np.linalg.eigh(np.stack([lacking @ (basis * each[:, None]) for each in basis.T], axis=1))
+        yield points, lost, directions.swapaxes(1, 2)
+    for count in np.unique(counts[(counts > 0) & (counts <= columns)]):
+        for points in _stacks(np.flatnonzero(counts == count), count * columns):
+            rows = np.nonzero(missing[:, points].T)[1].reshape(len(points), count)
+            _, singular, directions = np.linalg.svd(basis[rows], full_matrices=False)
+            yield points, singular**2, directions
+
+
+def _stacks(points: Array, values_each: int) -> list[Array]:
+    count = min(math.ceil(len(points) * values_each / _STACK_VALUES), len(points))
+    return np.array_split(points, count) if count else []

@@ -5,7 +5,9 @@ from itertools import compress
 import numpy as np
 
 from roiqif._linalg import FIT_FAILURES, Array
+from roiqif._options import MAX_MISSING
 from roiqif.inference.design import Design, Hypothesis
+from roiqif.inference.filling import surviving_shares
 from roiqif.inference.regression import Baseline
 from roiqif.records.cautions import Caution, Flag
 
@@ -27,18 +29,34 @@ def about_influence(baseline: Baseline, scans: tuple[str, ...]) -> list[Caution]
 
 
 def about_gaps(design: Design, hypothesis: Hypothesis, gaps: Array) -> list[Caution]:
-    """A caution if filled values shrink the effect at some points.
+    """Cautions if filled values, which have none of their point's own effect, shrink the effect at some points.
 
-    A filled value has none of its point's own effect, which therefore shrinks by the weight of the rows that lack it.
     `gaps` holds the row and the point of each value that was filled in.
     """
     rows, points = gaps
     if not len(rows):
         return []
+    tested = hypothesis.side.values
     try:
-        weights = np.square(Baseline.of(hypothesis.side.values, hypothesis.nuisance, design.kinship.clusters).contrast)
+        contrast = Baseline.of(tested, hypothesis.nuisance, design.kinship.clusters).contrast
     except FIT_FAILURES:
         return []
-    shrinkage = np.max([np.bincount(points, column[rows]) / column.sum() for column in weights], axis=0)
-    shrunk = shrinkage[(shrinkage >= _SHRUNK_BY_FILLING) & (np.bincount(points) >= _LEAST_GAPS)]
-    return [Flag.UNEVEN_GAPS(len(shrunk), float(shrunk.max()))] if len(shrunk) else []
+    counts = np.bincount(points)
+    many = counts > MAX_MISSING * len(tested)
+    cautions = []
+
+    # A few gaps shrink the effect by their rows' weight, which is large only if they are uneven.
+    shrinkage = np.max([np.bincount(points, column[rows]) / column.sum() for column in np.square(contrast)], axis=0)
+    shrunk = shrinkage[(shrinkage >= _SHRUNK_BY_FILLING) & (counts >= _LEAST_GAPS) & ~many]
+    if len(shrunk):
+        cautions.append(Flag.UNEVEN_GAPS(len(shrunk), float(shrunk.max())))
+
+    # Many do so wherever they fall, and by more than their weight: without one of two groups, nothing is left.
+    if many.any():
+        missing = np.zeros((len(tested), len(counts)), bool)
+        missing[rows, points] = True
+        shrinkage = 1 - surviving_shares(hypothesis.nuisance, tested, contrast, missing[:, many])
+        shrunk = shrinkage[shrinkage >= _SHRUNK_BY_FILLING]
+        if len(shrunk):
+            cautions.append(Flag.MANY_GAPS(len(shrunk), float(shrunk.max())))
+    return cautions

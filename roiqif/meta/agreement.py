@@ -52,6 +52,12 @@ def _warn_of_settings(first: Site, second: Site, where: str, problems: Problems)
         theirs = second.model[key] or "nothing"
         if text.fold(str(ours)) != text.fold(str(theirs)):
             problems.warn(where, f"Their {key} differs: {ours}, and {theirs}.", "Check that this is intended.")
+    if first.model["lesions"] != second.model["lesions"]:
+        cause = "One left lesions out and the other did not, so they may have measured different tissue."
+        problems.warn(where, cause, "Set lesions at all sites whose scans have any, or at none.")
+    elif first.model["max_missing"] != second.model["max_missing"]:
+        cause = f"Their max_missing differs: {first.model['max_missing']}, and {second.model['max_missing']}."
+        problems.warn(where, cause, "Check that this is intended.")
 
 
 def _refuse_scaled_terms(site: Site, problems: Problems) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from roiqif._options import MAX_MISSING
 from roiqif._problems import Problems, nearest, refuse
 from roiqif.inference.random_effects import Pooled, t_test
 from roiqif.meta.old_d import Contrasts, EffectRow, too_small
@@ -104,6 +105,8 @@ def read_site(folder: Path, name: str, model: str, problems: Problems) -> Site:
         covariates = _spreads(record["covariates"][model]) if "covariates" in record else None
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError, IndexError):
         raise refuse(path, "The file is damaged, or is not roiqif's.", "Ask the site for it again.") from None
+    settings["lesions"] = bool(config.get("lesions"))
+    settings["max_missing"] = config.get("max_missing", MAX_MISSING)
     settings["contrasts"] = config["models"][model].get("contrasts")
 
     subfolders = file_names(units.name for units in measures) if config.get("measures") else [""]

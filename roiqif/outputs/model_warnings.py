@@ -64,7 +64,8 @@ def _about_tfce(where: str, results: ModelResults, tfce: TfceResults) -> Iterato
     unsearched = [results.rois[index].name for index in tfce.unsearched if results.rois[index].fit.points]
     if unsearched and tfce.search.kept.any():
         cause = f"TFCE did not search {listing(unsearched, MOST_ROIS_NAMED)}, which too many of its scans lack."
-        yield Problem(where, cause, "To search there too, exclude those scans; qc/rois.tsv names them.")
+        remedy = "To search there too, raise max_missing, up to 0.5; or exclude those scans, which qc/rois.tsv names."
+        yield Problem(where, cause, remedy)
     for test in tfce.tests:
         if math.isnan(test.least_p):
             yield Problem(where, f"{test.covariate} has no TFCE map.", test.note)

@@ -10,6 +10,7 @@ from roiqif.study.formula.model import Model
 from roiqif.study.formula.review.curving import advice_to_curve
 
 MOST_ROIS_NAMED = 5
+_MOSTLY_FILLED = 0.5  # of a point's effect. Less is to be expected with a high max_missing, and is only noted
 _SKEWED_SHARE = 0.2  # of the ROIs. Fewer look skewed by chance
 
 
@@ -40,6 +41,9 @@ def roi_warnings(model: Model, where: str, rois: Sequence[RoiCautions]) -> list[
         gaps = list(_with_flag(rois, name, Flag.UNEVEN_GAPS))
         if gaps:
             warnings.append(_of_gaps(where, name, gaps))
+        many = [gap for gap in _with_flag(rois, name, Flag.MANY_GAPS) if float(gap.caution.details[1]) > _MOSTLY_FILLED]
+        if many:
+            warnings.append(_of_many_gaps(where, name, many))
         skewed = list(_with_flag(rois, name, Flag.NOT_SYMMETRIC))
         if skewed and len(skewed) >= _SKEWED_SHARE * len(rois):
             warnings.append(_of_skew(where, name, skewed))
@@ -73,6 +77,14 @@ def _of_gaps(where: str, hypothesis: str, gaps: list[_Found]) -> Problem:
     cause = f"In {_names(gaps)}, the scans that carry the effect of {hypothesis} lack some points far more "
     cause += f"often than the others. Filling those in shrinks the effect there by up to {shrinkage:.0%}."
     remedy = "To leave out scans with gaps and fill nothing, write min_coverage: 1."
+    return Problem(where, cause, remedy, rois=tuple(gap.roi for gap in gaps), hypotheses=(hypothesis,))
+
+
+def _of_many_gaps(where: str, hypothesis: str, gaps: list[_Found]) -> Problem:
+    pull = max(float(gap.caution.details[1]) for gap in gaps)
+    cause = f"In {_names(gaps)}, the effect of {hypothesis} at some points rests mostly on filled values, which pull "
+    cause += f"it towards the ROI's average by up to {pull:.0%}."
+    remedy = "Do not place an effect at those points. To leave them out, lower max_missing."
     return Problem(where, cause, remedy, rois=tuple(gap.roi for gap in gaps), hypotheses=(hypothesis,))
 
 

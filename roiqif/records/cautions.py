@@ -60,6 +60,11 @@ class Flag(Enum):
         "Filling those in shrinks the effect there by up to {:.0%}."
     )
 
+    MANY_GAPS = (
+        "Many values were filled in at {} points. That pulls the effect there towards the ROI's average, "
+        "by up to {:.0%}."
+    )
+
     BENDS = "The values bend with {} (p = {:.2g}). Allowing for that would move this effect by {:.1f} standard errors."
     LOST_WITH_SCANS = "Too many values are missing here in {}, such as {}. Among the others, {}."
     CONSTANT_LEVEL = "All scans with {} have the same values here, so their spread is zero and no test can be made."

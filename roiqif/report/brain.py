@@ -150,7 +150,7 @@ def colour_scale(colours: str | Colormap, low: float, high: float) -> ScalarMapp
     return ScalarMappable(Normalize(low, high), colours)
 
 
-def colour_bar(axes: Axes, scale: ScalarMappable, label: str, top: float = 0.8) -> None:
+def colour_bar(axes: Axes, scale: ScalarMappable, label: str, top: float = 0.8, counts: bool = False) -> None:
     """Draws a labelled colour bar across the middle of a sheet."""
     low, high = scale.get_clim()
     width = axes.get_xlim()[1]
@@ -158,7 +158,8 @@ def colour_bar(axes: Axes, scale: ScalarMappable, label: str, top: float = 0.8) 
     ends = (width / 2 - 1, width / 2 + 1)
     axes.imshow(ramp, extent=(*ends, top - 0.1, top), interpolation="none", aspect="auto")
     for x, value in zip(np.linspace(*ends, 3), np.linspace(low, high, 3), strict=True):
-        axes.text(x, top - 0.22, number(value, (high - low) / 2) if value else "0", ha="center")
+        tick = f"{value:z,.0f}" if counts or not value else number(value, (high - low) / 2)
+        axes.text(x, top - 0.22, tick, ha="center")
     axes.text(width / 2, top - 0.29, canvas.wrap(label, width - 0.1), ha="center", va="top")
 
 

@@ -117,8 +117,9 @@ def _missing(info: MeasureInfo) -> str:
         f"{scaled}Values that were {zero}not finite counted as missing. "
         f"In each ROI we dropped {point}s missing in more than half of the subjects, then subjects with less "
         f"than {100 * info.study.min_coverage:g}% of the rest, then {point}s that were constant or missing in more "
-        f"than {limit} of the remaining subjects; other gaps were filled with the {point}'s mean plus the "
-        f"subject's mean deviation. The {limit} rule was applied again to the observed values of each model's subjects."
+        f"than {limit} of the remaining subjects. The {limit} rule was applied again to the observed values of "
+        "each model's subjects. Other gaps were filled with what the terms other than the tested one predicted at "
+        f"that {point}, plus the subject's mean residual."
     )
     return text.replace("subject", info.study.row)
 

@@ -9,6 +9,7 @@ from roiqif.qc.thumbnails import CUTS, thumbnail_planes
 from roiqif.report import brain, canvas
 from roiqif.report.canvas import BLUE, LETTER, LINE, VERMILION, WIDE, WIDTH, Drawing
 from roiqif.report.forest import named_rows
+from roiqif.report.lesion_figures import lesion_overlap
 
 _MOST_SCANS = 15
 _MOST_GAPS = 40
@@ -18,6 +19,7 @@ _MOST_ROIS = 48
 def quality_figures(quality: Quality, background: brain.Brain | None) -> Iterator[Drawing]:
     if background:
         yield _thumbnails(quality, background)
+        yield from lesion_overlap(quality, background)
     if np.isfinite(quality.screen.distance).any():
         yield _distances(quality)
     gaps = _coverage(quality) < 1
@@ -122,4 +124,6 @@ def _coverage_map(quality: Quality, gaps: np.ndarray) -> Drawing:
         f"the {gaps.any(axis=0).sum():,} with a gap somewhere. "
         f"Below {info.study.min_coverage:.0%}, a {info.study.row} is left out of that ROI."
     )
+    if quality.screen.lesion_count is not None:
+        caption += " Voxels in a lesion count as missing."
     return Drawing(axes.figure, "coverage", "Heat map of coverage, with a row an ROI and a column a scan.", caption)

@@ -66,7 +66,7 @@ def s_figures(roi: RoiView, hypotheses: list[Hypothesis]) -> Iterator[Drawing]:
         yield effect_profile(roi, hypothesis, leading_column(roi.result, hypothesis.name), along_s=True)
 
 
-def _profile_chart(roi: RoiView, y: str, key: list[tuple[str, str, str]], kind: str, along_s: bool = False) -> Axes:
+def profile_chart(roi: RoiView, y: str, key: list[tuple[str, str, str]], kind: str, along_s: bool = False) -> Axes:
     ends = () if along_s else roi.whole.regions.ends(roi.region)
     if along_s:
         x = "s"
@@ -96,7 +96,7 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     groups = groups_of(roi.model, hypothesis, hypothesis.about)
     at = roi.bins.line(roi.bins.at)
     curves = group_curves(roi, groups)
-    axes = _profile_chart(roi, roi.measure, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
+    axes = profile_chart(roi, roi.measure, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
     for group, mean, margin in curves:
         axes.fill_between(at, mean - margin, mean + margin, color=group.colour, alpha=0.18, lw=0)
         axes.plot(at, mean, color=group.colour, ms=3, **roi.bins.markers)
@@ -129,7 +129,7 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     key += [("■", _ZONE, "under the threshold")] if has_zone else []
     key += [("●", VERMILION, "over the threshold")] if has_dots else []
     key += [("╌", INK, "formula")] if shaped else []
-    axes = _profile_chart(roi, wording.short_quantity(roi.measure, hypothesis, column), key, "effect", along_s)
+    axes = profile_chart(roi, wording.short_quantity(roi.measure, hypothesis, column), key, "effect", along_s)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(at, bins.line(bins.means(effect)), color=BLUE, ms=2, zorder=3, **bins.markers)
     if shaped and effects.fitted is not None:
@@ -181,7 +181,7 @@ def statistic_profile(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     bins = roi.bins
     name = wording.statistic(hypothesis)
     key = [("▬", BLUE, f"largest {name}" if bins.pool_points else name), ("╌", INK, "threshold")]
-    axes = _profile_chart(roi, f"Test statistic, {name}", key, "statistic")
+    axes = profile_chart(roi, f"Test statistic, {name}", key, "statistic")
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(bins.line(bins.at), bins.line(bins.maxima(joint_t)), color=BLUE, ms=2, **bins.markers)
     axes.axhline(threshold, color=INK, ls="--", lw=0.9)

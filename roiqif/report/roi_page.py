@@ -14,6 +14,7 @@ from roiqif.records.results import JointTest
 from roiqif.report import tfce_text, wording
 from roiqif.report.canvas import Picture
 from roiqif.report.html import render
+from roiqif.report.lesion_figures import scan_counts
 from roiqif.report.paper_figures import paper_figures
 from roiqif.report.roi_figures import finding_figures, s_figures
 from roiqif.report.tfce_figures import TfceView
@@ -69,6 +70,7 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "info": roi.info,
         "roi": roi.result,
         "covariates": covariates,
+        "scan_counts": [drawing.picture() for drawing in scan_counts(roi, fitted[0])] if fitted else [],
         "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if fitted else [],
         "has_paper": roi.model.fits_paper,
         "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],

@@ -73,9 +73,19 @@ class RoiView:
     def curves(self) -> Array:
         """The analysed scans' values, by bin."""
         data = self.whole.data(self.index)
-        rows = (np.cumsum(data.cleaning.rows) - 1)[self.model.rows[self.used]]
-        columns = np.flatnonzero(self.fit.kept[data.cleaning.points])
+        rows, columns = self._analysed(data)
         return np.vstack([self.bins.means(block[:, columns]) for block in data.blocks()])[rows]
+
+    @property
+    def observed(self) -> Array:
+        """Which of the analysed scans' values at the analysed points were not filled in."""
+        data = self.whole.data(self.index)
+        return np.isfinite(data.observed)[np.ix_(*self._analysed(data))]
+
+    def _analysed(self, data: RoiData) -> tuple[Array, Array]:
+        """The model's rows and points among the cleaned ones."""
+        rows = (np.cumsum(data.cleaning.rows) - 1)[self.model.rows[self.used]]
+        return rows, np.flatnonzero(self.fit.kept[data.cleaning.points])
 
 
 class Bins:

@@ -114,3 +114,18 @@ def test_sites_with_other_nodes(pool, tmp_path):
 def test_the_first_factor_in_sorted_order_is_named(pool, tmp_path):
     edit(tmp_path / "b", lambda record: record["reference_levels"].update(m={"group": "patient", "site": "y"}))
     assert "reference level of group differs" in pool("ab")[1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"lesions": "{subject}.nii"}, "One left lesions out"),
+        ({"max_missing": 0.3}, "max_missing differs: 0.05, and 0.3"),
+    ],
+)
+def test_sites_that_differ_in_lesions_or_gaps(pool, tmp_path, settings, words):
+    edit(tmp_path / "a", lambda record: [record["configuration"].pop(key) for key in ("lesions", "max_missing")])
+    assert words not in pool("ab")[1]
+    edit(tmp_path / "b", lambda record: record["configuration"].update(settings))
+    status, said = pool("ab")
+    assert (status, words in said) == (0, True)

@@ -31,3 +31,14 @@ def test_the_enhanced_map_is_nilearns_but_for_its_steps(study, shared):
     theirs = permuted_ols(success, maps[:, inside], n_perm=0, tfce=True, masker=NiftiMasker(mask).fit())
     step = np.abs(theirs["t"]).max() / 100  # nilearn takes 100 steps, and leaves their size out of the sum
     assert np.abs(ours - step * theirs["tfce"][0]).max() < 0.03 * np.abs(ours).max()
+
+
+def test_a_higher_max_missing_searches_every_als_tract(study, shared):
+    folder = shared / "als_profiles"
+    study.configure(subjects=str(folder / "subjects.csv"), images=None, atlas=None, profiles=str(folder / "nodes.csv"))
+    study.set_model(formula="class", tfce="skeleton", permutations=19, paper=False)
+    said = make_tables(study.root)
+    assert "TFCE did not search" in said
+    assert "raise max_missing" in said
+    study.configure(max_missing=0.5)
+    assert "TFCE did not search" not in make_tables(study.root)
