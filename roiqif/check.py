@@ -15,7 +15,8 @@ from roiqif.inference.clusters import Kinship
 from roiqif.inference.missing import RoiData
 from roiqif.inference.multiplicity import MOST_ROIS_CLOSED, correction_for
 from roiqif.inference.roi import Response, WhitenedRoi
-from roiqif.outputs.model_warnings import where_in
+from roiqif.outputs.info import MeasureInfo
+from roiqif.outputs.model_warnings import about_response, where_in
 from roiqif.outputs.roi_warnings import RoiCautions, roi_warnings
 from roiqif.pipeline.cache import Cache, write_settings
 from roiqif.pipeline.from_snakemake import GivenSettings
@@ -28,6 +29,7 @@ from roiqif.qc.thickness import wrong_kind
 from roiqif.records.cautions import Cautions
 from roiqif.records.numbers import counted, head_count
 from roiqif.records.storage import Shelf, load
+from roiqif.report.sides_text import introduction
 from roiqif.report.wording import blend_note, covariate_notes
 from roiqif.sources.images.maps import Opener
 from roiqif.sources.regions import Regions
@@ -54,12 +56,12 @@ class Checked:
 
     def warnings(self) -> list[Problem]:
         warnings = self.survey.data_warnings + self.survey.model_warnings
-        for source, screened, data in zip(self.survey.sources, self.screens, self.data, strict=False):
+        for position, (source, screened) in enumerate(zip(self.survey.sources, self.screens, strict=False)):
             info = self.survey.measure_info(source)
             warnings += info.named(screened.warnings_with(info.study.scans, self.survey.groupings))
             for model in self._models(source.measure.name):
                 warnings += model.warnings
-                warnings += self._roi_warnings(model, where_in(model, info), screened, data)
+                warnings += self._about_fit(model, info, position)
             for name, request in self.survey.tfce.items():
                 warnings += wrong_kind(f"model '{name}'", request.kind, request.mask_is_skeleton, screened.mean)
         return list(dict.fromkeys(warnings))
@@ -70,17 +72,29 @@ class Checked:
         encoded = {name: load(self.scratch / job["for_fits"], FitSettings).model for name, job in jobs.items()}
         return [encoded.get(model.spec.name, model) for model in self.survey.models]
 
-    def _roi_warnings(self, model: Model, where: str, screened: Screen, data: Path) -> list[Problem]:
-        """The warnings of uneven gaps and of bends that the fits would give."""
-        can_bend = any(map(straight_lines, model.design.hypotheses()))
-        rois = []
-        with Shelf([data]) as shelf:
-            for index, region in enumerate(self.regions.items):
-                cautions = {}
-                if can_bend or screened.rois[index].cleaning.filled.any():
-                    cautions = _cautions(model, Response.of(shelf.get(index, RoiData), model.rows, region.s, {}))
-                rois.append(RoiCautions(region.roi, region.name, cautions))
-        return roi_warnings(model, where, rois)
+    def _about_fit(self, model: Model, info: MeasureInfo, position: int) -> list[Problem]:
+        """For the measure at this position, or for what the model derives from it."""
+        if not (self.survey.sides and model.spec.asymmetry):
+            where = where_in(model, info)
+            return _roi_warnings(model, where, self.regions, self.screens[position], self.data[position])
+        where = where_in(model, self.survey.sides.info(info, model.spec.asymmetry))
+        job = self.plan.derived[model.spec.name][position]
+        regions, screen, data, doubts = (self.scratch / job[name] for name in ("regions", "screen", "data", "doubts"))
+        warnings = about_response(model, where, load(doubts, list[Problem]))
+        return warnings + _roi_warnings(model, where, load(regions, Regions), load(screen, Screen), data)
+
+
+def _roi_warnings(model: Model, where: str, regions: Regions, screened: Screen, data: Path) -> list[Problem]:
+    """The warnings of uneven gaps, of skew and of bends that the fits would give."""
+    any_roi = model.design.is_one_sample or any(map(straight_lines, model.design.hypotheses()))
+    rois = []
+    with Shelf([data]) as shelf:
+        for index, region in enumerate(regions.items):
+            cautions = {}
+            if any_roi or screened.rois[index].cleaning.filled.any():
+                cautions = _cautions(model, Response.of(shelf.get(index, RoiData), model.rows, region.s, {}))
+            rois.append(RoiCautions(region.roi, region.name, cautions))
+    return roi_warnings(model, where, rois)
 
 
 def _cautions(model: Model, response: Response) -> dict[str, Cautions]:
@@ -116,9 +130,8 @@ def checked(study: Path, headers_only: bool = False) -> Iterator[Checked]:
         plan = plan_study(survey, Cache(root), {})
         write_settings(root, plan.settings)
         screens = [] if headers_only else plan.of_rule("screen")
-        run_in_order(
-            root, plan, [*plan.of_rule("mask_rois"), *screens, *([] if headers_only else plan.of_rule("encode"))]
-        )
+        for_models = [] if headers_only else [*plan.of_rule("derive"), *plan.of_rule("encode")]
+        run_in_order(root, plan, [*plan.of_rule("mask_rois"), *screens, *for_models])
         screened = [load(root / job["screen"], Screen) for job in screens]
         data = [root / job["data"] for job in screens]
         yield Checked(survey, load(root / plan.regions, Regions), screened, data, plan, root)
@@ -156,10 +169,14 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
         description += _describe_model(model)
         if survey.config.lesions:
             description += _describe_masks(model, survey.sources[0].lesions)
+        if survey.sides and (kind := model.spec.asymmetry):
+            infos = [survey.sides.info(survey.measure_info(source), kind) for source in survey.sources]
+            description.append(f"  {counted(len(survey.sides.pairs), 'pair')}. {introduction(infos, model)}")
         request = survey.tfce.get(model.spec.name)
         if request:
             region = "the mask" if request.in_mask else "all ROIs"
-            description.append(f"  TFCE ({request.kind}) over {region}: about {counted(request.points, study.point)}.")
+            points = int(survey.sizes_for(model).sum()) if model.spec.asymmetry else request.points
+            description.append(f"  TFCE ({request.kind}) over {region}: about {counted(points, study.point)}.")
     if not survey.config.models:
         description.append(NO_MODEL)
     chosen = "test" in survey.config.model_fields_set

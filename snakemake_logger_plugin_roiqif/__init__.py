@@ -17,7 +17,7 @@ _STAGES = {
     ("mask_rois", "mask_search"): "Building the masks",
     ("extract", "extract_search"): "Reading the maps",
     ("screen", "qc_tables", "provenance"): "Checking the values",
-    ("encode", "fit"): "Fitting",
+    ("derive", "encode", "fit"): "Fitting",
     ("tfce_observe", "tfce_draws"): "TFCE",
     ("collate", "compare"): "Writing the tables",
     ("shuffle", "placebo_table"): "Placebo",

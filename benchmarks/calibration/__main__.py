@@ -19,6 +19,7 @@ from . import (
     global_means,
     hard_designs,
     lesioned_maps,
+    one_sample,
     pooled_sites,
     related_scans,
     single_scans,
@@ -29,6 +30,7 @@ TABLES = single_scans.TABLES | related_scans.TABLES | whole_papers.TABLES | enha
 TABLES |= hard_designs.TABLES | affected_rois.TABLES
 TABLES |= global_means.TABLES
 TABLES |= lesioned_maps.TABLES
+TABLES |= one_sample.TABLES
 RATES = ("p", "family-wise", "closed", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
 AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage": (93, 98),

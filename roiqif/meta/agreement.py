@@ -21,7 +21,7 @@ _Check = Callable[[Site, Site], Iterator[Disagreement]]
 
 def check_agreement(sites: list[Site], same_units: bool, problems: Problems) -> None:
     """Adds to `problems` each reason not to pool these sites, or to take care in doing so."""
-    checks: list[_Check] = [_atlas, _nodes, _measures, _formula, _references, _repeated, _units]
+    checks: list[_Check] = [_asymmetry, _atlas, _nodes, _measures, _formula, _references, _repeated, _units]
     if not same_units:
         checks.append(_scale)
     # A site that differs from all others is named once for each way that it does.
@@ -119,6 +119,12 @@ def _warn_of_centres(sites: list[Site], problems: Problems) -> None:
         cause += "that mean. It means something different at each site, unless their means are alike."
         remedy = "Subtract one fixed value at all sites instead, as in I(age - 60), and rerun them."
         problems.warn(listing(names), cause, remedy)
+
+
+def _asymmetry(first: Site, second: Site) -> Iterator[Disagreement]:
+    ours, theirs = (site.model.get("asymmetry") or "none" for site in (first, second))
+    if ours != theirs:
+        yield f"Their asymmetry differs: {ours}, and {theirs}.", _AGREE
 
 
 def _atlas(first: Site, second: Site) -> Iterator[Disagreement]:

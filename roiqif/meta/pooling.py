@@ -13,6 +13,7 @@ from roiqif.inference.random_effects import Pooled, common_effect, pool
 from roiqif.meta.sites import Quantity, Site, SiteEstimate
 from roiqif.outputs.rows import Row
 from roiqif.records.cautions import Flag, sentences
+from roiqif.sources.measure import response_name
 
 META_COLUMNS = (
     *("roi", "name", "measure", "term", "quantity", "sites", "n", "estimate", "se", "ci_low", "ci_high"),
@@ -140,7 +141,7 @@ def _pool_one(key: Quantity, sites: list[Site]) -> PooledQuantity:
     random, common = _both_models(usable)
     first = next(site for site in sites if key in site.estimates)
     name = first.estimates[key].name
-    measure = first.measures[key.measure].name
+    measure = response_name(first.measures[key.measure].name, first.model.get("asymmetry"))
     synthetic = any(site.synthetic for site in sites)
     return PooledQuantity(key, name, measure, usable, random, common, sentences(*remarks), synthetic)
 

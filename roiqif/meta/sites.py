@@ -108,6 +108,7 @@ def read_site(folder: Path, name: str, model: str, problems: Problems) -> Site:
     settings["lesions"] = bool(config.get("lesions"))
     settings["max_missing"] = config.get("max_missing", MAX_MISSING)
     settings["contrasts"] = config["models"][model].get("contrasts")
+    settings["asymmetry"] = config["models"][model].get("asymmetry")
 
     subfolders = file_names(units.name for units in measures) if config.get("measures") else [""]
     units_by_measure = {}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roiqif._linalg import Array
+from roiqif._problems import Problem
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.info import StudyInfo
 from roiqif.outputs.participants import Participants
@@ -26,6 +27,7 @@ class ModelResults:
     maps: list[str]
     tfce: TfceResults | None = None
     unused: tuple[int, ...] = ()  # the model's rows that no ROI kept
+    doubts: tuple[Problem, ...] = ()  # about a response that was derived
 
     @property
     def sample(self) -> Sample:

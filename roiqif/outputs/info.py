@@ -9,6 +9,7 @@ from roiqif._problems import Problem
 from roiqif.outputs.file_names import file_names
 from roiqif.records.cautions import Cautions, Flag, sentences
 from roiqif.records.results import Sample
+from roiqif.sources.binned import BinnedSides
 from roiqif.sources.images.grid import Grid
 from roiqif.sources.measure import Measure
 from roiqif.sources.spaces import Profiles, Volume, kind_of_space
@@ -27,6 +28,7 @@ class StudyInfo:
     warnings: list[Problem]  # about the data, not the models
     correction: str = field(default="maximum", kw_only=True)  # as asked for
     max_missing: float = MAX_MISSING
+    binned: bool = False  # the voxels were averaged in bins
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -43,7 +45,7 @@ class StudyInfo:
 
     @property
     def space(self) -> type[Volume] | type[Profiles]:
-        return kind_of_space(self.has_images)
+        return BinnedSides if self.binned else kind_of_space(self.has_images)
 
     @property
     def point(self) -> str:
@@ -59,11 +61,21 @@ class StudyInfo:
 
 
 @dataclass(frozen=True)
+class Derivation:
+    """How a response comes from a measure."""
+
+    kind: str  # of asymmetry
+    source: str  # the measure's name
+    unpaired: tuple[str, ...]  # the ROIs that it leaves out
+
+
+@dataclass(frozen=True)
 class MeasureInfo:
     study: StudyInfo
     measure: Measure
     statements: list[str]  # what was done to the input
     storage: tuple[Grid, int] | None  # how the maps are stored, and their NIfTI space code
+    derived: Derivation | None = None
 
     @cached_property
     def folder(self) -> str:
@@ -71,8 +83,16 @@ class MeasureInfo:
         if not self.study.has_measure_folders:
             return ""
         measures = self.study.measures
-        name = file_names(measures)[measures.index(self.measure.name)]
+        name = file_names(measures)[measures.index(self.derived.source if self.derived else self.measure.name)]
         return f"{name}/"
+
+    @property
+    def definition(self) -> str:
+        """What the response is. Empty if it is the measure itself."""
+        if not self.derived:
+            return ""
+        formula = "2(L − R) / (L + R)" if self.derived.kind == "index" else "left minus right"
+        return f"The {self.measure} is {formula}, so it is positive where {self.derived.source} is higher on the left."
 
     def named(self, problems: Iterable[Problem]) -> list[Problem]:
         """Adds the measure's name to problems of its values, if measures have folders of their own."""

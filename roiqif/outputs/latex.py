@@ -119,7 +119,9 @@ def _about(info: MeasureInfo, results: ModelResults) -> str:
     """The start of a caption: which model was fitted to what."""
     spec = results.model.spec
     adjusted = f", adjusted for {spec.adjust}" if spec.adjust else ""
-    return escape(f"{info.study.remark} Model {spec.name}: {info.measure} on {spec.formula}{adjusted}.")
+    return escape(
+        f"{info.study.remark} Model {spec.name}: {info.measure} on {spec.formula}{adjusted}. {info.definition}".strip()
+    )
 
 
 def _factor(column: Column) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from roiqif._problems import Problem, listing
 from roiqif.outputs.collated import ModelResults
@@ -37,10 +38,17 @@ def too_few_draws(model: Model, rois: int) -> list[Problem]:
     return [Problem(f"model '{model.spec.name}'", cause, f"Write permutations: {needed}, or more.", hypotheses=names)]
 
 
+def about_response(model: Model, where: str, doubts: Sequence[Problem]) -> list[Problem]:
+    """Doubts about a derived response, as warnings that stand beside all of a model's findings."""
+    names = tuple(hypothesis.name for hypothesis in model.design.hypotheses())
+    return [replace(doubt, where=where, hypotheses=names) for doubt in doubts]
+
+
 def warnings_after_fitting(info: MeasureInfo, results: ModelResults) -> Iterator[Problem]:
     where = where_in(results.model, info)
     if results.model.from_maps:  # it was reviewed again once the maps had been read
         yield from results.model.warnings
+    yield from about_response(results.model, where, results.doubts)
     for hypothesis in results.hypotheses:
         name = hypothesis.name
         tests = [(roi.name, roi.fit.test(name)) for roi in results.rois]

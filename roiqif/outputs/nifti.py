@@ -90,7 +90,8 @@ class MapWriter:
         """
         shape = self.regions.volume.grid.shape
         flat = np.full(np.prod(shape), elsewhere, np.float32)
-        flat[self.regions.points] = np.where(np.isnan(values), elsewhere, values)
+        voxels, values = self.regions.volume.at_voxels(self.regions.points, values)
+        flat[voxels] = np.where(np.isnan(values), elsewhere, values)
         volume = from_las(flat.reshape(shape, order="F"), self.stored)
         image = nib.Nifti1Image(volume, self.stored.affine)
         image.set_sform(self.stored.affine, self.space_code)

@@ -63,6 +63,8 @@ def _peaks(regions: Regions, region: Region, fit: RoiFit, hypothesis: str, large
             place=regions.space.place(regions.points_of(region)[points[members]], member),
             along=along[top],
             ends=ends,
+            point=regions.space.point,
+            span=(positions[points[members]].min(), positions[points[members]].max()),
             piece=_piece_name(positions, points[top], regions.space.least_gap(positions), ends),
         )
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from roiqif._problems import Problem
 from roiqif.sources.measure import Measure
+from roiqif.sources.pairs import Pair
 from roiqif.study.formula.model import Model
 from roiqif.study.scans.groupings import Groupings
 
@@ -18,6 +19,14 @@ class ScreenSettings:
     measure: Measure
     min_coverage: float
     max_missing: float
+
+
+@dataclass(frozen=True)
+class DeriveSettings:
+    kind: str  # of asymmetry
+    pairs: list[Pair]
+    midline: float
+    values: ScreenSettings  # for the derived ones
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,7 @@ class Provenance:
     roi_digests: dict[str, str]
     node_spans: dict[str, tuple[float, float]]  # by tract, the first and last node in the files
     covariates: dict[str, dict[str, dict[str, float]]]  # by model and numeric column, the mean and SD
+    pairs: dict[str, tuple[str, str]]  # of asymmetry: the left and the right ROI
 
     @classmethod
     def of(cls, survey: "Survey", versions: dict[str, str]) -> "Provenance":
@@ -63,9 +73,10 @@ class Provenance:
             versions=versions,
             sha256=survey.checksums,
             reference_levels=levels,
-            roi_digests=survey.roi_digests,
+            roi_digests=(survey.sides.digests(survey.roi_digests) if survey.sides else {}) | survey.roi_digests,
             node_spans=survey.sources[0].node_spans,
             covariates={model.spec.name: _spreads(model) for model in survey.models},
+            pairs=survey.sides.named if survey.sides else {},
         )
 
 

@@ -18,7 +18,7 @@ from roiqif.pipeline import resources
 from roiqif.pipeline.batches import EarlierBatches, share_out
 from roiqif.pipeline.cache import Cache
 from roiqif.pipeline.extraction import MapBatch
-from roiqif.pipeline.job_inputs import FitSettings, ModelNotes, Provenance, ScreenSettings, TfceSettings
+from roiqif.pipeline.job_inputs import DeriveSettings, FitSettings, ModelNotes, Provenance, ScreenSettings, TfceSettings
 from roiqif.pipeline.jobs import Job
 from roiqif.pipeline.paths import SETTINGS
 from roiqif.pipeline.validate import Survey
@@ -41,6 +41,7 @@ class Plan:
     sources: dict[str, list[Job]] = field(default_factory=dict)  # by target, the jobs whose files it publishes
     pages_with_placebo: list[Job] = field(default_factory=list)  # `sources` has only the placebos that are done
     tables: dict[str, list[str]] = field(default_factory=dict)  # by target, its tables' paths in results/
+    derived: dict[str, list[Job]] = field(default_factory=dict)  # by model, the job that derives each of its measures
     publisher: str = ""
 
     def of_rule(self, rule: str) -> list[Job]:
@@ -66,6 +67,13 @@ class _Measure:
     settings: ScreenSettings
     screen: Job
     searched: dict[str, list[Path]]  # the values and records that TFCE reads
+    regions: Path
+    search: Path  # TFCE's regions
+
+
+def _for_drawing(measures: list[_Measure]) -> dict[str, Any]:
+    values = {"screens": [each.screen["screen"] for each in measures], "data": [m.screen["data"] for m in measures]}
+    return {"infos": [measure.info for measure in measures], "regions": measures[0].regions} | values
 
 
 class _Planner:
@@ -78,6 +86,7 @@ class _Planner:
         self._sizes = resources.Sizes.of(survey)
         self._needs = self._sizes.study_needs()  # by rule, of the jobs that are added next
         self._measures: list[_Measure] = []
+        self._responses: dict[str, list[_Measure]] = {}  # by model: the measures, or what it derives from them
         self.plan = Plan()
         # Checking tract profiles has read them, so they need neither masks nor extraction.
         self.plan.regions = atlas = self._file(survey.recipe or survey.regions)
@@ -118,14 +127,8 @@ class _Planner:
     def _outputs(self, rule: str, output: str) -> list[Path]:
         return [job[output] for job in self.plan.of_rule(rule)]
 
-    @property
-    def _infos(self) -> list[Path]:
-        return [measure.info for measure in self._measures]
-
-    @property
-    def _for_drawing(self) -> dict[str, Any]:
-        values = {"screens": self._outputs("screen", "screen"), "data": self._outputs("screen", "data")}
-        return {"infos": self._infos, "regions": self.plan.regions} | values
+    def _infos(self, model: str) -> list[Path]:
+        return [measure.info for measure in self._responses[model]]
 
     def add_measure(self, source: Source) -> None:
         info = self._survey.measure_info(source)
@@ -141,7 +144,27 @@ class _Planner:
         settings = ScreenSettings(info.study.ids, info.measure, info.study.min_coverage, info.study.max_missing)
         given = {"settings": self._file(settings), "regions": regions} | read
         screen = self._add("screen", [name], f"Checking the values of {name}", "data screen", **given)
-        self._measures.append(_Measure(name, info.folder, self._file(info), settings, screen, searched))
+        self._measures.append(
+            _Measure(name, info.folder, self._file(info), settings, screen, searched, regions, self._search)
+        )
+
+    def _derive(self, measure: _Measure, source: Source, kind: str) -> _Measure:
+        """A measure's asymmetry, as one more measure. Models that ask for the same kind get the same job."""
+        sides, recipe = self._survey.sides, self._survey.recipe
+        assert sides
+        settings = replace(measure.settings, measure=replace(source.measure, scale=1, zeros="data"))
+        how = self._file(DeriveSettings(kind, sides.pairs, recipe.midline if recipe else 0, settings))
+        given = {
+            "of_regions": measure.regions,
+            "of_screen": measure.screen["screen"],
+            "of_data": measure.screen["data"],
+        }
+        title = f"Comparing the sides of {measure.name} ({kind})"
+        makes = "regions values record data screen doubts"
+        job = self._add("derive", [measure.name, kind], title, makes, settings=how, **given)
+        info = self._file(sides.info(self._survey.measure_info(source), kind))
+        searched = {"values": [job["values"]], "records": [job["record"]]}
+        return _Measure(measure.name, measure.folder, info, settings, job, searched, job["regions"], job["regions"])
 
     def _batches(self, source: Source) -> dict[str, tuple[int, Path]]:
         """By name, each batch's number of scans and its settings."""
@@ -174,16 +197,24 @@ class _Planner:
 
     def add_model(self, model: Model) -> None:
         name = model.spec.name
-        parts = resources.fit_parts(model, self._survey.sizes)
+        measures = self._measures
+        if kind := model.spec.asymmetry:
+            measures = [self._derive(*pair, kind) for pair in zip(measures, self._survey.sources, strict=True)]
+            self.plan.derived[name] = [measure.screen for measure in measures]
+        self._responses[name] = measures
+        self._sizes = replace(self._sizes, rois=self._survey.sizes_for(model).astype(float))
+        saved = _for_drawing(measures)
+        parts = resources.fit_parts(model, self._sizes.rois)
         settings = self._file(FitSettings(model, parts))
         self._needs |= self._sizes.model_needs(model)
-        encoded = [self._encode(model, measure, settings) for measure in self._measures]
+        encoded = [self._encode(model, *pair, settings) for pair in zip(measures, self._measures, strict=True)]
         fits = [self._fit(model, measure, own, parts) for measure, own, _ in encoded]
         tfce = [path for measure, _, own in encoded for path in self._tfce(model, measure, own)]
         given = {
             "settings": [own for _, own, _ in encoded],
-            "infos": self._infos,
-            "regions": self.plan.regions,
+            "infos": saved["infos"],
+            "regions": saved["regions"],
+            "doubts": [job["doubts"] for job in self.plan.derived.get(name, [])],
             "tfce": tfce,
         }
         given["fits"] = [path for of_measure in fits for path in of_measure]
@@ -191,19 +222,24 @@ class _Planner:
         tables = self._add(
             "collate", [name], title, "results folder", correction=self._survey.config.correction, **given
         )
-        self._draw(name, fits if model.fits_paper else [], self._for_drawing | {"results": tables["results"]})
+        self._draw(name, fits if model.fits_paper else [], saved | {"results": tables["results"]})
         self._placebo(model, [own for _, own, _ in encoded])
 
-    def _encode(self, model: Model, measure: _Measure, settings: Path) -> tuple[_Measure, Path, Path | None]:
-        """With the settings of its fits and of any TFCE. A job completes those, if a covariate comes from the maps."""
+    def _encode(
+        self, model: Model, measure: _Measure, read: _Measure, settings: Path
+    ) -> tuple[_Measure, Path, Path | None]:
+        """With the settings of its fits and of any TFCE. A job completes those, if a covariate comes from the maps.
+
+        It comes from the measure as it was `read`, even if the response is derived from that.
+        """
         files = [settings]
         if request := self._survey.tfce.get(model.spec.name):
             search = (request.kind, request.in_mask, request.mask_is_skeleton)
             parts = resources.tfce_parts(model, request.points)
             files.append(self._file(TfceSettings(model, measure.settings, *search, parts)))
         if model.from_maps:
-            given = {"settings": files, "info": measure.info, "regions": self.plan.regions}
-            given |= {name: measure.screen[name] for name in ("screen", "data")}
+            given = {"settings": files, "info": read.info, "regions": self.plan.regions}
+            given |= {name: read.screen[name] for name in ("screen", "data")}
             labels = [model.spec.name, measure.name]
             job = self._add(
                 "encode", labels, "Model {}: covariates from {}".format(*labels), "for_fits for_tfce", **given
@@ -212,7 +248,7 @@ class _Planner:
         return measure, files[0], files[1] if request else None
 
     def _fit(self, model: Model, measure: _Measure, settings: Path, parts: list[list[int]]) -> list[Path]:
-        given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"]}
+        given = {"settings": settings, "regions": measure.regions, "data": measure.screen["data"]}
         fits = []
         for part, rois in enumerate(parts, 1):
             self._needs["fit"] = self._sizes.fit_need(model, self._sizes.rois[rois])
@@ -229,7 +265,7 @@ class _Planner:
         self._needs |= self._sizes.tfce_needs(model, parts)
         labels = [model.spec.name, measure.name]
         given = {"settings": settings}
-        values = {"search": self._search, "screen": measure.screen["screen"]} | measure.searched
+        values = {"search": measure.search, "screen": measure.screen["screen"]} | measure.searched
         title = "Model {}: enhancing the maps of {}".format(*labels)
         observe = self._add("tfce_observe", labels, title, "observed prepared", **given, **values)
         given["prepared"] = observe["prepared"]
@@ -241,7 +277,7 @@ class _Planner:
 
     def _draw(self, model: str, fits: list[list[Path]], saved: dict[str, Any]) -> None:
         """`fits` are those to refit at several κ: each measure's, or none."""
-        rois = len(self._survey.sizes)
+        rois = len(self._sizes.rois)
         parts = resources.page_parts(rois)
         for part in range(1, parts + 1):
             share = {"part": part, "parts": parts}
@@ -261,8 +297,8 @@ class _Planner:
         parts = resources.placebo_parts(model, self._sizes.rois)
         correction = self._survey.config.correction
         counts = []
-        for measure, settings in zip(self._measures, by_measure, strict=True):
-            given = {"settings": settings, "regions": self.plan.regions, "data": measure.screen["data"], "parts": parts}
+        for measure, settings in zip(self._responses[name], by_measure, strict=True):
+            given = {"settings": settings, "regions": measure.regions, "data": measure.screen["data"], "parts": parts}
             for part in range(1, parts + 1):
                 title = f"Model {name}: shuffling {measure.name} for the placebo, part {part} of {parts}"
                 job = self._add(
@@ -270,19 +306,19 @@ class _Planner:
                 )
                 counts.append(job["counts"])
         title = f"Model {name}: writing the placebo's rates"
-        self._add("placebo_table", [name], title, "rates folder", model=name, infos=self._infos, counts=counts)
+        self._add("placebo_table", [name], title, "rates folder", model=name, infos=self._infos(name), counts=counts)
 
     def add_comparisons(self) -> None:
         results = {job.labels[0]: job["results"] for job in self.plan.of_rule("collate")}
         for spec in (model.spec for model in self._survey.models if model.spec.like in results):
-            given = {"infos": self._infos, "results": results[spec.name], "base": results[str(spec.like)]}
+            given = {"infos": self._infos(spec.name), "results": results[spec.name], "base": results[str(spec.like)]}
             self._add("compare", [spec.name], f"Model {spec.name}: comparing with {spec.like}", "folder", **given)
 
     def add_study(self) -> None:
         survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
         notes = self._file(ModelNotes(survey.model_warnings + survey.model_errors, left_out, survey.groupings))
-        given = self._for_drawing | {"notes": notes}
+        given = _for_drawing(self._measures) | {"notes": notes}
         for_qc = {name: value for name, value in given.items() if name != "data"}
         qc = self._add("qc_tables", [], "Writing the QC tables", "folder", **for_qc)
         used = versions() | ({"tfce": version("tfce")} if survey.tfce else {})
@@ -291,6 +327,10 @@ class _Planner:
             "provenance", [], "Recording provenance", "folder", settings=settings, screens=given["screens"]
         )
         given |= {"settings": settings, "results": self._outputs("collate", "results")}
+        by_model = list(map(_for_drawing, self._responses.values()))
+        given["model_regions"] = [saved["regions"] for saved in by_model]
+        for name in ("infos", "screens", "data"):
+            given[f"model_{name}"] = [path for saved in by_model for path in saved[name]]
 
         def pages(placebos: list[Job]) -> list[Job]:
             rates = [job["rates"] for job in placebos]
@@ -320,7 +360,7 @@ class _Planner:
         for model in (name for name in self._survey.config.models if not {"{", "}"} & set(name)):
             of_tfce = tfce_tables(bool(self._survey.recipe)) if model in self._survey.tfce else ()
             tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce, model not in no_paper)]
-            if self._survey.config.models[model].like:
+            if self._survey.config.models[model].compared_with(self._survey.config):
                 tables["tables"] += [f"{model}/{folder}{comparison.TABLE}" for folder in folders]
             tables["placebo"] += [f"{model}/{folder}{placebo.TABLE}" for folder in folders]
         self.plan.tables = tables

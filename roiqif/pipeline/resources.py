@@ -147,6 +147,7 @@ class Sizes:
             "mask_rois": Need.of(60 * self.grid_voxels, 10),
             "screen": Need.of(24 * self.scans * self.rois.max() + 64 * cells, 3e-8 * self.scans * points),
             "encode": Need.of(24 * self.scans * self.rois.max() + 64 * cells, 1e-8 * self.scans * points),
+            "derive": Need.of(32 * self.scans * self.rois.max() + 3000 * cells, 3e-8 * self.scans * points),
             "qc_tables": Need.of(100 * cells, 2e-5 * cells),
             "provenance": Need.of(64 * cells, 0),
             "report": Need.of(2**28 + drawn + 5e4 * len(self.rois) * self.models, 5 * self.models),

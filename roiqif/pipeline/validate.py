@@ -8,6 +8,7 @@ from roiqif._linalg import Array
 from roiqif._problems import InputError, Problem, Problems
 from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.model_warnings import too_few_draws
+from roiqif.pipeline.asymmetry_requests import Sides, can_compare_sides
 from roiqif.pipeline.from_snakemake import GivenSettings
 from roiqif.pipeline.staging import checksum
 from roiqif.pipeline.tfce_requests import TfceRequest, tfce_requests
@@ -52,6 +53,11 @@ class Survey:
     checksums: dict[str, str]
     roi_digests: dict[str, str]
     tfce: dict[str, TfceRequest]  # by model. It is no part of a model, so that asking for it refits nothing
+    sides: Sides | None  # if a model asks for asymmetry
+
+    def sizes_for(self, model: Model) -> Array:
+        """Those of a model's ROIs."""
+        return self.sides.sizes if self.sides and model.spec.asymmetry else self.sizes
 
     def require_models(self) -> None:
         if self.model_errors:
@@ -131,8 +137,13 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
     assert found is not None
     checksums |= {str(path): checksum(path) for path in dict.fromkeys(text_files)}
     sizes = atlas.sizes if atlas else found.regions.sizes  # type: ignore[union-attr]
+    sides = None
+    if asking := [name for name, model in config.models.items() if model.asymmetry]:
+        sides = Sides.of(atlas.recipe if atlas else None, found.regions, sizes)
+        refused = [name for name in asking if not can_compare_sides(name, config, sides, about_models)]
+        models = [model for model in models if model.spec.name not in refused]
     for position, model in enumerate(models):
-        about_draws = too_few_draws(model, len(sizes))
+        about_draws = too_few_draws(model, len(sides.pairs if sides and model.spec.asymmetry else sizes))
         models[position] = replace(model, warnings=(*model.warnings, *about_draws))
         about_models.warnings += about_draws
     tfce = tfce_requests(config, atlas, sizes, about_models)
@@ -151,6 +162,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
         checksums=checksums,
         roi_digests=atlas.digests if atlas else {},
         tfce={model.spec.name: tfce[model.spec.name] for model in models if model.spec.name in tfce},
+        sides=sides,
     )
 
 

@@ -22,6 +22,7 @@ from roiqif.pipeline.plan import Plan, plan_study
 from roiqif.pipeline.versions import code_digests
 from roiqif.records.results import RoiFit
 from roiqif.records.storage import MAIN, Shelf
+from roiqif.sources.measure import response_name
 from roiqif.steps.running import run_in_order
 
 
@@ -30,6 +31,7 @@ class PilotTerm:
     """One column of a hypothesis, in one ROI and measure."""
 
     measure: str
+    response: str  # the measure, or its asymmetry
     roi: RoiRows
     hypothesis: Hypothesis
     column: int
@@ -73,6 +75,7 @@ def _terms(results: Path, study: StudyInfo) -> list[PilotTerm]:
 def _of_measure(measure: str, results: ModelResults, fits: list[RoiFit]) -> Iterator[PilotTerm]:
     """The terms that were tested. A curve's columns have no meaning one by one."""
     design = results.model.design
+    response = response_name(measure, results.model.spec.asymmetry)
     for hypothesis in results.hypotheses:
         name = hypothesis.name
         tested = [index for index, fit in enumerate(fits) if not math.isnan(fit.test(name).p_mean)]
@@ -84,4 +87,4 @@ def _of_measure(measure: str, results: ModelResults, fits: list[RoiFit]) -> Iter
             for column, (line, size) in enumerate(zip(fit.lines("mean", name), fit.sizes_of(name), strict=True)):
                 if line.se > 0:
                     pilot = Pilot.of(line, fit.sample, design, level)
-                    yield PilotTerm(measure, results.rois[index], hypothesis, column, pilot, size.sd)
+                    yield PilotTerm(measure, response, results.rois[index], hypothesis, column, pilot, size.sd)

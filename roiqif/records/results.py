@@ -104,6 +104,8 @@ class Peak:
     along: float  # its share of the way along the ROI
     ends: tuple[str, ...]  # the names of that way's ends
     piece: str = ""  # if gaps part the ROI along that way, the name of the piece that it lies in
+    point: str = "voxel"  # what `points` counts
+    span: tuple[float, ...] = ()  # the set's first and last position along that way
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from roiqif.records.cautions import sentences
 from roiqif.records.numbers import head_count, same_counts
 from roiqif.records.placebo import Placebo, PlaceboCount
 from roiqif.records.results import HypothesisTest
-from roiqif.report import comparison_text, findings, tfce_text, wording
+from roiqif.report import comparison_text, findings, sides_text, tfce_text, wording
 from roiqif.report.brain import Brain
 from roiqif.report.canvas import Drawing
 from roiqif.report.covariate_figures import curve_figures
@@ -67,9 +67,7 @@ def index_page(
         models=sections,
         comparison_caveat=comparison_text.CAVEAT,
         placebo_limit=placebo.LIMIT,
-        page_names=page_names(regions),
         names=regions.names,
-        scrolls=len(regions.items) > _MOST_ROWS_IN_VIEW,
         statements=list(dict.fromkeys(line for quality in qualities for line in quality.info.statements)),
         checks=list(map(_quality, qualities)),
         references=sorted(
@@ -156,6 +154,10 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
     joint_by_hypothesis = zip(*collated.joint, strict=True)
     return {
         "collated": collated,
+        "names": views[0].regions.names,
+        "page_names": page_names(views[0].regions),
+        "scrolls": len(views[0].regions.items) > _MOST_ROWS_IN_VIEW,
+        "introduction": sides_text.introduction([view.info for view in views], collated.model),
         "heading": findings.model_heading(views[0].info.study, collated.measures),
         "measures": [_measure(view, pictures, rates[m] if rates else []) for m, view in enumerate(views)],
         "viewers": viewers,

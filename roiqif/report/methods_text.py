@@ -10,8 +10,9 @@ from roiqif.outputs.info import MeasureInfo
 from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import counted
 from roiqif.records.results import Sample
-from roiqif.report import tfce_text
+from roiqif.report import sides_text, tfce_text
 from roiqif.report.wording import covariate_notes
+from roiqif.sources.spaces import kind_of_space
 from roiqif.study.tables.dates import hidden
 
 REFERENCES = (
@@ -68,6 +69,7 @@ def methods_paragraph(info: MeasureInfo, results: ModelResults, statements: list
         f"{_counts([roi.fit.sample for roi in fitted])} each).",
         *statements,
         _missing(info),
+        _of_sides(info, results),
         _model(info, results),
         _related([roi.fit.sample for roi in fitted]),
         _inference(info, results),
@@ -111,7 +113,7 @@ def _related(samples: list[Sample]) -> str:
 def _missing(info: MeasureInfo) -> str:
     scaled = f"Stored values were divided by {info.measure.scale:g}. " if info.measure.scale != 1 else ""
     zero = "zero or " if info.measure.zeros == "missing" else ""
-    point = info.study.point
+    point = kind_of_space(info.study.has_images).point
     limit = f"{100 * info.study.max_missing:g}%"
     text = (
         f"{scaled}Values that were {zero}not finite counted as missing. "
@@ -122,6 +124,13 @@ def _missing(info: MeasureInfo) -> str:
         f"that {point}, plus the subject's mean residual."
     )
     return text.replace("subject", info.study.row)
+
+
+def _of_sides(info: MeasureInfo, results: ModelResults) -> str:
+    if not info.derived:
+        return ""
+    cleaned = "These rules were applied to each side, and again to the asymmetry, where zero was a value."
+    return f"{sides_text.explanation([info], results.model)} {cleaned}"
 
 
 def _model(info: MeasureInfo, results: ModelResults) -> str:

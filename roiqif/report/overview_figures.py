@@ -83,14 +83,16 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
         else:
             axes.text(middle, bottom + plot / 2, "no data", ha="center", color=GREY)
     measure = view.info.measure.name
+    point = view.info.study.point
+    along, tract = ("mm along the long axis", "ROI") if view.info.study.has_images else ("the node", "tract")
     caption = (
-        f"Mean {measure} against the node in every tract, {wording.by_groups(hypothesis)}, with 95% intervals, not "
+        f"Mean {measure} against {along} in every {tract}, {wording.by_groups(hypothesis)}, with 95% intervals, not "
         "adjusted for other covariates. Under each name is its corrected p. Where that is below 0.05, a black bar "
-        "marks the nodes that pass the tract's threshold for a difference from zero."
+        f"marks the {point}s that pass the {tract}'s threshold for a difference from zero."
     )
     if len(groups) > len(key):
         caption += f" Only the first {len(key)} groups are drawn."
-    alt = f"A small line chart of the groups' mean {measure} for each tract."
+    alt = f"A small line chart of the groups' mean {measure} for each {tract}."
     return Drawing(axes.figure, "overview", alt, caption)
 
 
@@ -132,4 +134,4 @@ def _cell(axes: Axes, roi: RoiView, hypothesis: Hypothesis, groups: list[Group],
     if not roi.fit.test(hypothesis.name).found:
         return
     for peak in roi.result.peaks_of(hypothesis.name):
-        axes.plot(x([peak.place["first_node"], peak.place["last_node"]]), [bottom + 0.025] * 2, color=INK, lw=1.8)
+        axes.plot(x(peak.span), [bottom + 0.025] * 2, color=INK, lw=1.8)

@@ -40,7 +40,7 @@ def places_of(peaks: list[Peak]) -> str:
     largest = sorted(peaks, key=lambda peak: -peak.points)[:_MOST_OTHERS_NAMED]
     places = []
     for peak in largest:
-        extent = "" if "node" in peak.place else f"in {counted(peak.points, 'voxel')} "
+        extent = "" if "node" in peak.place else f"in {counted(peak.points, peak.point)} "
         places.append(f"{extent}at {place_text(peak)}")
     if len(peaks) > len(largest):
         places.append(f"in {counted(len(peaks) - len(largest), 'more place')}")

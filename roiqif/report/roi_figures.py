@@ -97,6 +97,8 @@ def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     at = roi.bins.line(roi.bins.at)
     curves = group_curves(roi, groups)
     axes = profile_chart(roi, roi.measure, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
+    if roi.info.derived:
+        axes.axhline(0, color=GREY, lw=0.6)
     for group, mean, margin in curves:
         axes.fill_between(at, mean - margin, mean + margin, color=group.colour, alpha=0.18, lw=0)
         axes.plot(at, mean, color=group.colour, ms=3, **roi.bins.markers)

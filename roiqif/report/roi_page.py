@@ -11,7 +11,7 @@ from roiqif.inference.design import Hypothesis
 from roiqif.outputs.curve_terms import bends_along_roi, is_curve_coefficient, reported_lines
 from roiqif.outputs.model_warnings import beside
 from roiqif.records.results import JointTest
-from roiqif.report import tfce_text, wording
+from roiqif.report import sides_text, tfce_text, wording
 from roiqif.report.canvas import Picture
 from roiqif.report.html import render
 from roiqif.report.lesion_figures import scan_counts
@@ -33,6 +33,7 @@ def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str]) 
         study=first.info.study,
         model=first.model,
         region=first.region,
+        response=sides_text.explanation([roi.info for roi in measures], first.model),
         warnings=list(dict.fromkeys(str(warning) for roi in measures for warning in roi.warnings)),
         joint=[test for test in joint if len(test.measures) > 1],
         measures=list(map(_measure, measures)),

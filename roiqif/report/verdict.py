@@ -11,6 +11,7 @@ from roiqif.records.results import LEVEL, EffectSize, Peak
 from roiqif.report import places, wording
 from roiqif.report.course import course_sentences
 from roiqif.report.leading import average_shows_it, leading_column
+from roiqif.report.sides_text import higher_side
 from roiqif.report.wording import condition, not_detected, quantity, relation, topic, with_interval
 
 
@@ -45,10 +46,11 @@ def _by_average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str)
     details = "; ".join(filter(None, [f"95% CI {ends}", size_text(roi.fit.sizes_of(name)[column], hypothesis)]))
     peaks = roi.peaks_of(name)
     point = info.study.point
+    side = higher_side(info, hypothesis, column, line.estimate)
     if _has_several_columns(hypothesis):
-        return f"{_depends(measure, hypothesis)} ({p}), {places.most_clearly(peaks, point)}. {claim} ({details})."
+        return f"{_depends(measure, hypothesis)} ({p}), {places.most_clearly(peaks, point)}. {claim} ({details}).{side}"
     alike, opposite = _split_by_sign(peaks, line.estimate)
-    return f"{claim} ({details}; {p}), {places.most_clearly(alike, point)}.{opposite}"
+    return f"{claim} ({details}; {p}), {places.most_clearly(alike, point)}.{side}{opposite}"
 
 
 def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
@@ -64,11 +66,12 @@ def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) ->
     peak = peaks[0]
     local = _statement(measure, hypothesis, peak.column, peak.effect, peak.effect / peak.t)
     local += " at the peak of an effect in part of the ROI" if uneven else " at the peak"
+    side = higher_side(info, hypothesis, peak.column, peak.effect)
     if _has_several_columns(hypothesis):  # p is of them all, so it must not stand beside one
-        return f"{_depends(measure, hypothesis)} ({p}), {where}. {local}."
+        return f"{_depends(measure, hypothesis)} ({p}), {where}. {local}.{side}"
     alike, opposite = _split_by_sign(peaks[1:], peak.effect)
     also = f" The effect also stands out {places.places_of(alike)}." if alike else ""
-    return f"{local}, {places.where(peak)} ({p}).{also}{opposite}"
+    return f"{local}, {places.where(peak)} ({p}).{side}{also}{opposite}"
 
 
 def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:

@@ -16,3 +16,10 @@ class Measure:
     @property
     def is_fa(self) -> bool:
         return bool(re.fullmatch(r"(\w+_)?fa", self.name.strip().casefold()))
+
+
+def response_name(measure: str, asymmetry: str | None) -> str:
+    """What a model analyses, in words."""
+    if not asymmetry:
+        return measure
+    return f"{measure} asymmetry index" if asymmetry == "index" else f"{measure} asymmetry"

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from roiqif._linalg import Array
+from roiqif.sources.binned import BinnedSides
 from roiqif.sources.spaces import Profiles, Volume
 
 T = TypeVar("T")
@@ -32,7 +33,7 @@ class Regions:
 
     items: tuple[Region, ...]
     points: Array  # each column's flat position on the grid, or its node's number
-    space: Volume | Profiles
+    space: Volume | BinnedSides | Profiles
 
     @property
     def volume(self) -> Volume:

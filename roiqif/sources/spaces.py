@@ -15,7 +15,7 @@ Place = dict[str, float]  # by the columns of peaks.tsv
 
 _MOST_NODES_DRAWN = 200
 _BIN_MM = 2.5
-_MOST_BINS = 50
+MOST_BINS = 50
 _GAP_BINS = 2
 _GAP_NODES = 1.5  # usual steps
 _STEP_ROUNDING = 0.05  # of a step, since files round the nodes' numbers
@@ -44,14 +44,14 @@ class Volume:
         """The locations that a formula can name, besides s."""
         if len(points) == 0:
             return dict.fromkeys(("x", "y", "z", "axis"), np.empty(0))
-        places = self._folded(points, midline)
+        places = self.folded(points, midline)
         x, y, z = _centred(places)
         along = self.positions(points, midline)
         return {"x": x if midline is None else places[0], "y": y, "z": z, "axis": along / (along.max() or 1)}
 
     def positions(self, points: Array, midline: float | None) -> Array:
         """Each point's mm along the long axis."""
-        offsets = _centred(self._folded(points, midline))
+        offsets = _centred(self.folded(points, midline))
         along = _long_axis(offsets) @ offsets
         return along - along.min()
 
@@ -59,7 +59,7 @@ class Volume:
         """The names of the long axis's ends. An ROI of one voxel, or of one on each side, has none."""
         across = ("left", "right") if midline is None else ("medial", "lateral")
         names = [across, ("posterior", "anterior"), ("inferior", "superior")]
-        offsets = _centred(self._folded(points, midline))
+        offsets = _centred(self.folded(points, midline))
         return names[_nearest_world_axis(_long_axis(offsets))] if offsets.any() else ()
 
     def lattice(self, points: Array) -> Array:
@@ -79,13 +79,17 @@ class Volume:
         """The width of the bins in which a profile is drawn."""
         spacing = self.grid.spacing
         width = max(_BIN_MM, spacing.max()) if spacing.min() >= _LEAST_HUMAN_VOXEL_MM else spacing.max()
-        return max(width, np.ptp(positions) / _MOST_BINS)
+        return max(width, np.ptp(positions) / MOST_BINS)
 
     def least_gap(self, positions: Array) -> float:
         """A longer stretch without a point parts an ROI in two."""
         return _GAP_BINS * self.bin_width(positions)
 
-    def _folded(self, points: Array, midline: float | None) -> Array:
+    def at_voxels(self, points: Array, values: Array) -> tuple[Array, Array]:
+        """The flat positions and values to write into a map, from a value at each of all the ROIs' points."""
+        return points, values
+
+    def folded(self, points: Array, midline: float | None) -> Array:
         """World mm, but for a two-sided ROI x is the distance from the midline."""
         places = self.grid.world(self.grid.indices(points))
         return places if midline is None else np.vstack([np.abs(places[0] - midline), places[1:]])

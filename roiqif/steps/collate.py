@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from roiqif._problems import Problem
 from roiqif._shares import by_measure
 from roiqif.inference.multiplicity import correct_model, correction_for, joint_tests
 from roiqif.inference.overall import overall
@@ -22,7 +23,7 @@ from roiqif.pipeline.staging import outgoing
 from roiqif.records.results import RoiFit
 from roiqif.records.storage import MAIN, Shelf, load, save_items
 from roiqif.records.tfce import EnhancedMap, Search
-from roiqif.report import findings
+from roiqif.report import findings, sides_text
 from roiqif.sources.regions import Regions
 from roiqif.study.formula.model import Model
 
@@ -34,6 +35,7 @@ def run(
     fits: list[Path],
     tfce: list[Path],
     correction: str,
+    doubts: list[Path],
     results: Path,
     folder: Path,
 ) -> None:
@@ -53,11 +55,15 @@ def run(
             measure_infos, models, fits_by_measure, tfce_by_measure, strict=True
         ):
             measures.append(_tabulate(root / info.folder, info, own, rois, measure_fits, corrected))
+        for index, path in enumerate(doubts):
+            measures[index] = replace(measures[index], doubts=tuple(load(path, list[Problem])))
         collated = Collated(
             measures, joint_tests(fits_by_measure, used), Participants.of(model, analysed_rows(measures))
         )
         write_shared_tables(root, measure_infos[0].study, collated)
         files.findings.append(f"{findings.model_heading(measure_infos[0].study, measures)}:")
+        if introduction := sides_text.introduction(measure_infos, model):
+            files.findings.append(f"  {introduction}")
         for info, measure_results in zip(measure_infos, measures, strict=True):
             files.warnings += map(str, warnings_after_fitting(info, measure_results))
             files.findings += findings.terminal_summary(info, measure_results)

@@ -11,6 +11,7 @@ from roiqif.report.index_page import clearest_first, overview
 from roiqif.report.load import SavedStudy
 from roiqif.report.overview_figures import forests
 from roiqif.report.roi_figures import finding_figures
+from roiqif.report.sides_text import explanation
 from roiqif.report.tfce_figures import TfceView
 from roiqif.report.views import MeasureView, RoiView
 
@@ -25,6 +26,8 @@ def run(infos: list[Path], regions: Path, screens: list[Path], data: list[Path],
                 drawing.figure.text(1, 0, "Synthetic data", ha="right", va="bottom", size=5)
             drawing.save(files.folder / collated.name / "figures", stem)
             captions.append(f"{stem}\n{drawing.caption} {remark}".strip())
+        if response := explanation(study.infos, collated.model):
+            captions.insert(0, f"All figures\n{response}")
         text = "\n\n".join(captions) if captions else "Nothing could be tested."
         files.write(f"{collated.name}/figures/captions.txt", text + "\n")
 

@@ -23,9 +23,14 @@ def run(
     screens: list[Path],
     data: list[Path],
     results: list[Path],
+    model_infos: list[Path],
+    model_regions: list[Path],
+    model_screens: list[Path],
+    model_data: list[Path],
     placebos: list[Path],
     folder: Path,
 ) -> None:
+    """The `model_` files are those of each model in turn: the study's own, or ones that were derived from them."""
     provenance = load(settings, Provenance)
     model_notes = load(notes, ModelNotes)
     configuration = _configuration_text(provenance)
@@ -35,7 +40,15 @@ def run(
             qualities.append(
                 Quality(info, study.regions, screen, model_notes.warnings, model_notes.left_out, model_notes.groupings)
             )
-        models = [study.model(path, []) for path in results]
+        opened = {regions: study}
+        models = []
+        for position, (path, own) in enumerate(zip(results, model_regions, strict=True)):
+            if own not in opened:
+                its = slice(position * len(infos), (position + 1) * len(infos))
+                opened[own] = study.enter_context(
+                    SavedStudy(model_infos[its], own, model_screens[its], model_data[its])
+                )
+            models.append(opened[own].model(path, []))
         rates = [load(path, Placebo) for path in placebos]
         files.write("index.html", index_page(qualities, models, rates, configuration, provenance.versions))
 

@@ -18,6 +18,26 @@ rule screen:
         STUDY.run_job
 
 
+rule derive:
+    """A measure's asymmetry, in the form of another measure."""
+    input:
+        STUDY.settings,
+        regions=STUDY.made_by("mask_rois"),
+        values=STUDY.made_by("screen"),
+    output:
+        directory(ROIQIF_WORK / "derive/{job}"),
+    log:
+        "logs/derive/{job}.log",
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job
+
+
 rule qc_tables:
     """The tables of quality control."""
     input:

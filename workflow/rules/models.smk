@@ -25,7 +25,7 @@ rule fit:
         STUDY.settings,
         model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
     output:
         directory(ROIQIF_WORK / "fit/{job}"),
     log:
@@ -47,6 +47,7 @@ rule collate:
         STUDY.settings,
         model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
+        derived=STUDY.made_by("derive"),
         fits=STUDY.made_by("fit"),
         tfce=STUDY.made_by("tfce_observe", "tfce_draws"),
     output:

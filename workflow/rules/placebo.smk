@@ -4,7 +4,7 @@ rule shuffle:
         STUDY.settings,
         model=STUDY.made_by("encode"),
         regions=STUDY.made_by("mask_rois"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
     output:
         directory(ROIQIF_WORK / "shuffle/{job}"),
     log:

@@ -23,7 +23,7 @@ rule pages:
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
         results=STUDY.made_by("collate"),
         sweeps=STUDY.made_by("sweep"),
     output:
@@ -50,7 +50,7 @@ rule report:
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
         results=STUDY.made_by("collate"),
         placebos=STUDY.made_by("placebo_table"),
     output:
@@ -73,7 +73,7 @@ rule draw_figures:
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
         results=STUDY.made_by("collate"),
     output:
         directory(ROIQIF_WORK / "draw_figures/{job}"),

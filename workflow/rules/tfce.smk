@@ -43,7 +43,7 @@ rule tfce_observe:
         model=STUDY.made_by("encode"),
         search=STUDY.made_by("mask_search", "mask_rois"),
         batches=STUDY.made_by("extract_search", "extract"),
-        values=STUDY.made_by("screen"),
+        values=STUDY.made_by("screen", "derive"),
     output:
         directory(ROIQIF_WORK / "tfce_observe/{job}"),
     log:

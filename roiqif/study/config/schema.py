@@ -111,6 +111,7 @@ Contrasts = Annotated[str | dict[str, str], BeforeValidator(_contrasts)]
 Zeros = Annotated[Literal["missing", "data"], BeforeValidator(_word)]
 Nodes = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidator(_node_range)]
 Tfce = Annotated[Literal["skeleton", "volume"], BeforeValidator(_word)]
+Asymmetry = Annotated[Literal["difference", "index"], BeforeValidator(_word)]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_word)]
 Correction = Annotated[Literal["closed", "maximum"], BeforeValidator(_word)]
 Test = Annotated[Literal["broad", "even"], BeforeValidator(_word)]
@@ -255,6 +256,7 @@ class ModelConfig(Section):
     tfce: Tfce | None = Field(None, description="Adds a TFCE map of this kind. Profiles take skeleton.")
     like: Text | None = Field(None, description="Another model, whose keys this one takes before its own.")
     exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of this model.")
+    asymmetry: Asymmetry | None = Field(None, description="Analyses L − R, or 2(L − R) / (L + R), in each pair.")
 
     @field_validator(*_MODEL_OPTIONS, mode="before")
     @classmethod
@@ -269,9 +271,14 @@ class ModelConfig(Section):
         subset = {column: [text.tidy(value) for value in values] for column, values in self.subset.items()}
         levels = {column: text.tidy(level) for column, level in study.reference.items()}
         excluded = tuple((text.tidy(entry.id), text.tidy(entry.visit or "")) for entry in self.exclude)
-        return ModelSpec(
-            name, self.formula, self.adjust, subset, options, levels, self.contrasts, self.paper, self.like, excluded
-        )
+        like = self.compared_with(study)
+        given = (name, self.formula, self.adjust, subset, options, levels, self.contrasts, self.paper, like, excluded)
+        return ModelSpec(*given, asymmetry=self.asymmetry, unlike=None if like else self.like)
+
+    def compared_with(self, study: "Config") -> str | None:
+        """The model that this one is like, unless it has another response, and so other ROIs or units."""
+        other = study.models.get(self.like or "", self)
+        return self.like if other.asymmetry == self.asymmetry else None
 
 
 class Config(Section):

@@ -156,7 +156,7 @@ def _encode_model(
     design = review(draft, where, model_problems)
     if spec.options.variance == "modelled":
         warn_of_noisy_weights(draft, where, model_problems)
-    if GLOBAL_MEAN in encoder.covariates:
+    if GLOBAL_MEAN in encoder.covariates and not spec.asymmetry:  # to that, it is a covariate like any other
         design = relative_to_global_mean(design)
     warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)

@@ -27,6 +27,8 @@ class ModelSpec:
     paper: bool = True  # as asked for; `Model.fits_paper` decides
     like: str | None = None  # the model to compare it with. Its keys are here already
     exclude: tuple[tuple[str, str], ...] = ()  # subjects, each with a visit or "" for all
+    asymmetry: str | None = None  # its kind, if that is the response
+    unlike: str | None = None  # in place of `like`, where that model has another response
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Model:
     @property
     def fits_paper(self) -> bool:
         """Whether the paper's own estimator runs, and so whether the model has its rows, files and figures."""
-        return self.spec.paper and not self.design.is_one_sample
+        return self.spec.paper and not self.design.is_one_sample and not self.spec.asymmetry
 
     @property
     def from_maps(self) -> list[str]:
