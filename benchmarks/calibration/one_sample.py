@@ -73,6 +73,8 @@ def _responses(data: Path, cohort: str, kind: str | None) -> list[Matrix]:
     else:
         rois = (als if cohort.startswith("ALS") else ms_first_visits)(data, measure).rois
     rois = rois[:: max(1, len(rois) // _MOST_ROIS)][:_MOST_ROIS]
+    measured = np.any([np.isfinite(y).any(axis=1) for y in rois], axis=0)  # many of the MS cohort have only FA
+    rois = [y[measured] for y in rois]
     return [np.where(clean(y, "data", 0.8).cleaning.rows[:, None], y, np.nan) for y in rois]
 
 
@@ -90,7 +92,7 @@ def against_zero(data: Path, rng: Generator, cohort: str, n: int, kind: str | No
     cautions = [RoiCautions.of(index, "", fit.tests) for index, fit in enumerate(fits)]
     warned = any("skewed" in warning.cause for warning in roi_warnings(trial.model, "", cautions))
     outcome = trial.false_positives(fits)
-    return outcome | {"warned": float(warned), "false and unwarned": outcome["family-wise"] * (not warned)}
+    return outcome and outcome | {"warned": float(warned), "false and unwarned": outcome["family-wise"] * (not warned)}
 
 
 def between_groups(data: Path, rng: Generator, cohort: str, n: int, kind: str) -> Outcome:

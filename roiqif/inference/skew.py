@@ -16,6 +16,7 @@ from roiqif.inference.regression import Baseline
 from roiqif.records.cautions import Caution, Flag
 
 _SKEWED_T = 0.15  # from this skewness of a point's t on, the flips fall short
+_SKEWED_MEAN = 0.1  # lower, since a sample that misses a long tail both looks less skewed and gives the false finding
 _POINTS_SAMPLED = 1000
 
 
@@ -31,10 +32,10 @@ def about_symmetry(hypothesis: Hypothesis, baseline: Baseline, y: Centred) -> li
     sampled = replace(y, raw=y.raw[:, :: 1 + y.raw.shape[1] // _POINTS_SAMPLED])
     residuals = sampled.split(baseline.span)[1].T
     unit_rows = residuals / np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), np.finfo(float).tiny)
-    return [Flag.NOT_SYMMETRIC()] if t_is_skewed(baseline.basis, unit_rows) else []
+    return [Flag.NOT_SYMMETRIC()] if t_is_skewed(baseline.basis, unit_rows, _SKEWED_MEAN) else []
 
 
-def t_is_skewed(tested: Array, unit_rows: Array) -> bool:
+def t_is_skewed(tested: Array, unit_rows: Array, limit: float = _SKEWED_T) -> bool:
     """Whether a typical point's t is skewed enough to need shuffles.
 
     `tested` is an orthonormal basis of Ã, of shape (n, q). `unit_rows` is (m, n): each point's residuals, of length 1.
@@ -48,7 +49,7 @@ def t_is_skewed(tested: Array, unit_rows: Array) -> bool:
     by_chance = 6 * (n - 2) / ((n + 1) * (n + 3))  # its mean for normal values
     # The size of the covariate's third moments, which is the same in every basis of Ã.
     squared_third_moments = sum(np.square((tested * column[:, None]).T @ tested).sum() for column in tested.T)
-    return (squared_skewness - by_chance) * squared_third_moments / tested.shape[1] > _SKEWED_T**2
+    return (squared_skewness - by_chance) * squared_third_moments / tested.shape[1] > limit**2
 
 
 def raised_to(flipped: Array, shuffled: Array) -> Array:

@@ -102,3 +102,12 @@ def test_sites_means_are_pooled(tmp_path):
     run_meta(tmp_path / "pooled", [tmp_path / "0", tmp_path / "1"], "m", same_units=False)
     pooled = pd.read_csv(tmp_path / "pooled/meta.tsv", sep="\t").set_index("quantity")
     assert_allclose(pooled.common_estimate["mean"], np.mean(means))
+
+
+def test_mild_skew_is_warned_of_and_normal_values_are_not():
+    """A skewness of 0.9 in 40 people. That of their mean is then 0.14."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"id": range(40)})
+    for y, is_skewed in ((rng.gamma(5, size=(40, 400)), True), (rng.normal(size=(40, 400)), False)):
+        note = roiqif.fit_roi(y - y.mean(), table, "1", permutations=9).tests.note.item()
+        assert ("symmetric" in note) == is_skewed
