@@ -45,6 +45,10 @@ zeros: missing                         # or `data`, if 0 is a real value
 test: broad                            # or `even`, for small lesions; choose before you see the results
 correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ
 
+# individuals:                         # scores each person against the controls
+#   controls: {group: control}
+#   adjust: age + sex
+
 models:
   lapses:                              # any number of models; the name is the folder in results/
     formula: lapses:s                  # the paper's model; also `group`, `lapses * s`, `age * (x + y + z)`

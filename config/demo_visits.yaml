@@ -19,3 +19,7 @@ models:
   change:
     formula: group * within(years)     # group:within(years) is the difference in change
     adjust: age + sex                  # age at the first visit; for the age at each scan, write between(age)
+
+individuals:                           # scores each person against the controls, and draws the patients' pages
+  controls: {group: control}
+  adjust: age + sex

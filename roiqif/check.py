@@ -38,6 +38,7 @@ from roiqif.steps.running import run_in_order
 from roiqif.study.config.schema import CONFIG_PATH
 from roiqif.study.formula.covariates import Covariate
 from roiqif.study.formula.model import Model
+from roiqif.study.scans.scans import kinship_of
 
 _NO_TEST_CHOSEN = (
     "Test: even, by default. `test: broad` finds more widespread effects, and fewer small lesions. "
@@ -177,14 +178,21 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
             region = "the mask" if request.in_mask else "all ROIs"
             points = int(survey.sizes_for(model).sum()) if model.spec.asymmetry else request.points
             description.append(f"  TFCE ({request.kind}) over {region}: about {counted(points, study.point)}.")
-    if not survey.config.models:
-        description.append(NO_MODEL)
+    description += _describe_individuals(survey)
     chosen = "test" in survey.config.model_fields_set
     description.append(f"Test: {survey.config.test}." if chosen else _NO_TEST_CHOSEN)
     correction = correction_for(study.correction, len(regions.items))
     why = f", since closed testing is used only up to {MOST_ROIS_CLOSED} ROIs" * (correction != study.correction)
     description.append(f"Correction: {correction}{why}.")
     return description
+
+
+def _describe_individuals(survey: Survey) -> list[str]:
+    """Or, if the study has neither them nor a model, says so."""
+    if not survey.individuals:
+        return [] if survey.config.models else [NO_MODEL]
+    controls = kinship_of(survey.scans.items).rows(survey.individuals.control).sample
+    return [f"Individuals: the controls are {head_count(controls)}."]
 
 
 def _describe_model(model: Model) -> Iterator[str]:

@@ -20,9 +20,10 @@ _STAGES = {
     ("derive", "encode", "fit"): "Fitting",
     ("tfce_observe", "tfce_draws"): "TFCE",
     ("collate", "compare"): "Writing the tables",
+    ("score_individuals",): "Scoring individuals",
     ("shuffle", "placebo_table"): "Placebo",
     ("publish_tables", "publish_qc", "publish_report", "publish_figures", "publish_placebo"): "Copying to results/",
-    ("sweep", "pages", "report", "draw_figures"): "Drawing",
+    ("sweep", "pages", "person_pages", "report", "draw_figures"): "Drawing",
 }
 _SECONDS_BETWEEN_LINES = 10
 _BAR_WIDTH = 24

@@ -51,7 +51,7 @@ class MapWriter:
                 maps[f"maps/{stem}_t.nii.gz"] = (column_t, 0, ("t test", (df,)))
             maps[f"maps/{hypothesis_stem}_pfwer.nii.gz"] = (p, 1, ("p value", ()))
         for path, (values, elsewhere, intent) in maps.items():
-            self._write(folder / path, values, elsewhere, intent)
+            self.write(folder / path, values, elsewhere, intent)
         return list(maps)
 
     def write_tfce(self, folder: Path, tests: list[TfceTest], maps: list[CorrectedMap]) -> list[str]:
@@ -61,7 +61,7 @@ class MapWriter:
             if not np.isnan(test.least_p):
                 for name, values in (("tfce", corrected.tfce), ("tfce_corrp", 1 - corrected.p)):
                     paths.append(f"maps/{stem}_{name}.nii.gz")
-                    self._write(folder / paths[-1], values, 0, ("none", ()))
+                    self.write(folder / paths[-1], values, 0, ("none", ()))
         return paths
 
     def _paint(self, hypothesis: Hypothesis, fits: Sequence[RoiFit]) -> tuple[Array, Array, Array]:
@@ -83,7 +83,7 @@ class MapWriter:
             p[columns] = point_p(largest_t, voxels.joint_t) if fit.test(name).draws else np.nan
         return effect, t, p
 
-    def _write(self, path: Path, values: Array, elsewhere: float, intent: Intent) -> None:
+    def write(self, path: Path, values: Array, elsewhere: float, intent: Intent) -> None:
         """Writes one map.
 
         `values` has one entry a point of the regions, NaN where the map is to hold `elsewhere`.

@@ -113,7 +113,7 @@ class Closing(logging.Handler):
         shown = [receipt for receipt in (main, receipts.get("placebo")) if receipt]
         lines = list(dict.fromkeys(f"Warning: {warning}" for receipt in shown for warning in receipt.warnings))
         lines += [*(line for receipt in shown for line in receipt.findings), *said]
-        if main.part == "tables" and not session.survey.config.models:
+        if main.part == "tables" and not (session.survey.config.models or session.survey.individuals):
             lines.append(NO_MODEL)
         title, place = next(_PLACES[target] for target in _PLACES if receipts.get(target))
         return [line for line in (*lines, f"{title}: {(session.root / 'results' / place).resolve()}") if line]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from roiqif.outputs import comparison, placebo
+from roiqif.outputs import comparison, individuals, placebo
 from roiqif.outputs.model_files import model_tables, tfce_tables
 from roiqif.outputs.quality import QC_TABLES
 from roiqif.pipeline import resources
@@ -23,6 +23,7 @@ from roiqif.pipeline.jobs import Job
 from roiqif.pipeline.paths import SETTINGS
 from roiqif.pipeline.validate import Survey
 from roiqif.pipeline.versions import code_digests, versions
+from roiqif.records.individuals import FOLDER
 from roiqif.records.storage import as_bytes
 from roiqif.sources.discovery import Source
 from roiqif.sources.extracted import BatchRecord, RowSummary
@@ -30,6 +31,7 @@ from roiqif.study.formula.model import Model
 
 _LIKE = {"extract_search": "extract"}  # rules that run another's step
 _WRITE_WORDS = {"collate", "compare", "qc_tables", "provenance", "placebo_table", "pages", "report", "draw_figures"}
+_WRITE_WORDS |= {"person_pages"}
 
 
 @dataclass
@@ -55,6 +57,7 @@ def plan_study(survey: Survey, cache: Cache, earlier: EarlierBatches) -> Plan:
     for model in survey.models:
         planner.add_model(model)
     planner.add_comparisons()
+    planner.add_individuals()
     planner.add_study()
     return planner.plan
 
@@ -314,6 +317,28 @@ class _Planner:
             given = {"infos": self._infos(spec.name), "results": results[spec.name], "base": results[str(spec.like)]}
             self._add("compare", [spec.name], f"Model {spec.name}: comparing with {spec.like}", "folder", **given)
 
+    def add_individuals(self) -> None:
+        if not self._survey.individuals:
+            return
+        given = {"settings": self._file(self._survey.individuals), "regions": self.plan.regions}
+        for measure in self._measures:
+            own = {"info": measure.info, "screen": measure.screen["screen"], "data": measure.screen["data"]}
+            title = f"Scoring each person's {measure.name} against the controls"
+            self._add("score_individuals", [measure.name], title, "scores values folder", **given, **own)
+        others = int(np.count_nonzero(~self._survey.individuals.control))
+        parts = resources.page_parts(others * len(self._measures))
+        saved = _for_drawing(self._measures) | self._scored
+        for part in range(1, parts + 1):
+            title = f"Drawing the people's pages, part {part} of {parts}"
+            self._add("person_pages", [part], title, "folder", part=part, parts=parts, **saved)
+
+    @property
+    def _scored(self) -> dict[str, Any]:
+        """What the pages read of the individuals' scores, if there are any."""
+        jobs = self.plan.of_rule("score_individuals")
+        files = {"scores": [job["scores"] for job in jobs], "point_values": [job["values"] for job in jobs]}
+        return files | {"people": self._file(self._survey.individuals)} if jobs else {}
+
     def add_study(self) -> None:
         survey, plan = self._survey, self.plan
         left_out = {model.spec.name: model.left_out for model in survey.models}
@@ -326,7 +351,7 @@ class _Planner:
         record = self._add(
             "provenance", [], "Recording provenance", "folder", settings=settings, screens=given["screens"]
         )
-        given |= {"settings": settings, "results": self._outputs("collate", "results")}
+        given |= {"settings": settings, "results": self._outputs("collate", "results")} | self._scored
         by_model = list(map(_for_drawing, self._responses.values()))
         given["model_regions"] = [saved["regions"] for saved in by_model]
         for name in ("infos", "screens", "data"):
@@ -335,14 +360,20 @@ class _Planner:
         def pages(placebos: list[Job]) -> list[Job]:
             rates = [job["rates"] for job in placebos]
             report = self._add("report", [], "Drawing the study's page", "folder", placebos=rates, **given)
-            return [report, *plan.of_rule("pages")]
+            return [report, *plan.of_rule("pages"), *plan.of_rule("person_pages")]
 
         placebos = plan.of_rule("placebo_table")
         pages([])  # so that the plan lists the same jobs before and after the placebo
         plan.pages_with_placebo = pages(placebos)
         plan.sources = {
             "qc": [qc],
-            "tables": [qc, record, *plan.of_rule("collate"), *plan.of_rule("compare")],
+            "tables": [
+                qc,
+                record,
+                *plan.of_rule("collate"),
+                *plan.of_rule("compare"),
+                *plan.of_rule("score_individuals"),
+            ],
             "all": pages([job for job in placebos if job.name in self._cache.whole]),
             "figures": plan.of_rule("draw_figures"),
             "placebo": placebos,
@@ -363,4 +394,6 @@ class _Planner:
             if self._survey.config.models[model].compared_with(self._survey.config):
                 tables["tables"] += [f"{model}/{folder}{comparison.TABLE}" for folder in folders]
             tables["placebo"] += [f"{model}/{folder}{placebo.TABLE}" for folder in folders]
+        if self._survey.config.individuals:
+            tables["tables"] += [f"{FOLDER}/{folder}{name}" for folder in folders for name in individuals.TABLES]
         self.plan.tables = tables

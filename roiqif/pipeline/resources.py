@@ -148,6 +148,11 @@ class Sizes:
             "screen": Need.of(24 * self.scans * self.rois.max() + 64 * cells, 3e-8 * self.scans * points),
             "encode": Need.of(24 * self.scans * self.rois.max() + 64 * cells, 1e-8 * self.scans * points),
             "derive": Need.of(32 * self.scans * self.rois.max() + 3000 * cells, 3e-8 * self.scans * points),
+            "score_individuals": Need.of(
+                2**27 + 32 * self.scans * self.rois.max() + 200 * cells + 20 * self.grid_voxels,
+                self.scans * (3e-7 * points + 2e-8 * self.grid_voxels),
+            ),
+            "person_pages": Need.of(2**27 + 200 * cells + 200 * points, min(self.scans * self.measures, 200)),
             "qc_tables": Need.of(100 * cells, 2e-5 * cells),
             "provenance": Need.of(64 * cells, 0),
             "report": Need.of(2**28 + drawn + 5e4 * len(self.rois) * self.models, 5 * self.models),

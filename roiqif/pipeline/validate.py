@@ -12,6 +12,7 @@ from roiqif.pipeline.asymmetry_requests import Sides, can_compare_sides
 from roiqif.pipeline.from_snakemake import GivenSettings
 from roiqif.pipeline.staging import checksum
 from roiqif.pipeline.tfce_requests import TfceRequest, tfce_requests
+from roiqif.records.individuals import Individuals
 from roiqif.sources.atlas.recipe import read_recipe
 from roiqif.sources.atlas.rois import RoiRecipe
 from roiqif.sources.discovery import Discovery, Source, discover
@@ -23,6 +24,7 @@ from roiqif.study.config.parse import parse_config
 from roiqif.study.config.schema import Config
 from roiqif.study.config.shown import shown_config
 from roiqif.study.formula.build import build_model
+from roiqif.study.formula.controls import build_individuals
 from roiqif.study.formula.expression import FROM_MAPS, GLOBAL_MEAN
 from roiqif.study.formula.model import Model
 from roiqif.study.scans.groupings import Groupings, groupings_of
@@ -53,6 +55,7 @@ class Survey:
     checksums: dict[str, str]
     roi_digests: dict[str, str]
     tfce: dict[str, TfceRequest]  # by model. It is no part of a model, so that asking for it refits nothing
+    individuals: Individuals | None
     sides: Sides | None  # if a model asks for asymmetry
 
     def sizes_for(self, model: Model) -> Array:
@@ -130,6 +133,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
             atlas = read_recipe(config.atlas, _grid_of_maps(found), problems, checksums)
     about_models = Problems()
     models = _build_models(config, scans, about_models) if scans else []
+    individuals = _build_individuals(config, scans, about_models) if scans else None
     if problems.errors:
         problems.errors += about_models.errors
     problems.stop_on_errors()
@@ -162,6 +166,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
         checksums=checksums,
         roi_digests=atlas.digests if atlas else {},
         tfce={model.spec.name: tfce[model.spec.name] for model in models if model.spec.name in tfce},
+        individuals=individuals,
         sides=sides,
     )
 
@@ -190,3 +195,13 @@ def _build_models(config: Config, scans: Scans, problems: Problems) -> list[Mode
         with problems.collect():
             models.append(build_model(model.spec(name, config), scans, locations, problems, from_maps))
     return models
+
+
+def _build_individuals(config: Config, scans: Scans, problems: Problems) -> Individuals | None:
+    if config.individuals:
+        with problems.collect():
+            locations = kind_of_space(bool(config.atlas)).example_locations()
+            individuals = build_individuals(config.individuals.controls, config.individuals.adjust, scans, locations)
+            problems.warnings += individuals.warnings
+            return individuals
+    return None

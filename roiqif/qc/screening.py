@@ -32,6 +32,7 @@ _SHIFTED = 1.5
 _OUTLIER_SCORE = 5
 _OUTLIER_RATIO = 1.5
 _MAD_TO_SD = 1.4826
+_MAY_BE_REAL = "In a patient, this may be the illness itself. In a healthy person,"
 
 
 @dataclass(frozen=True)
@@ -145,10 +146,10 @@ def summarise(
     in_a_set = np.any([np.zeros(len(ids), bool), *(two.smaller for two in sets)], axis=0)
     backwards = _warn_of_reversals(list(summaries), regions, rois, sets, problems)
     cause = "The values are far larger or smaller throughout than the others'."
-    _warn_of(ids[shifted].tolist(), cause, "Check their scale.", problems)
+    _warn_of(ids[shifted].tolist(), cause, f"{_MAY_BE_REAL} look for a fault in the units or processing.", problems)
     unexplained = outlying & ~backwards & ~shifted & ~in_a_set
     cause = "The values lie far from the other subjects'."
-    _warn_of(ids[unexplained].tolist(), cause, f"Check the {regions.space.alignment}.", problems)
+    _warn_of(ids[unexplained].tolist(), cause, f"{_MAY_BE_REAL} check the {regions.space.alignment}.", problems)
 
     lesioned = np.array([summary.lesioned for summary in summaries.values()])
     _warn_of_missing_data(ids, rois, used, lesioned, in_a_set, problems)

@@ -44,6 +44,7 @@ def index_page(
     placebos: list[Placebo],
     configuration: str,
     versions: dict[str, str],
+    individuals: dict[str, Any] | None = None,
 ) -> str:
     study = qualities[0].info.study
     regions = qualities[0].regions
@@ -57,6 +58,7 @@ def index_page(
     for section, (_, views) in zip(sections, models, strict=True):
         for measure, view in zip(section["measures"], views, strict=True):
             warnings += map(str, [*warnings_after_fitting(view.info, view.results), *measure["placebo_warnings"]])
+    warnings += individuals["warnings"] if individuals else []
     has_tfce = any(views[0].results.tfce for _, views in models)
     return render(
         "index.html",
@@ -75,6 +77,7 @@ def index_page(
         ),
         configuration=configuration,
         versions=versions,
+        individuals=individuals,
     )
 
 

@@ -1,6 +1,7 @@
 """Draws the study's page from saved results."""
 
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -10,6 +11,7 @@ from roiqif.pipeline.staging import outgoing
 from roiqif.records.placebo import Placebo
 from roiqif.records.storage import load
 from roiqif.report.index_page import index_page
+from roiqif.report.individuals import ScoredStudy
 from roiqif.report.load import SavedStudy
 
 _MOST_SUBJECTS_SHOWN = 100
@@ -29,6 +31,7 @@ def run(
     model_data: list[Path],
     placebos: list[Path],
     folder: Path,
+    **of_individuals: Any,
 ) -> None:
     """The `model_` files are those of each model in turn: the study's own, or ones that were derived from them."""
     provenance = load(settings, Provenance)
@@ -50,7 +53,8 @@ def run(
                 )
             models.append(opened[own].model(path, []))
         rates = [load(path, Placebo) for path in placebos]
-        files.write("index.html", index_page(qualities, models, rates, configuration, provenance.versions))
+        people = ScoredStudy.open(study, **of_individuals).section() if of_individuals else None
+        files.write("index.html", index_page(qualities, models, rates, configuration, provenance.versions, people))
 
 
 def _configuration_text(provenance: Provenance) -> str:

@@ -5,7 +5,7 @@ from in_process import make_tables
 from studies import read_result
 
 from roiqif.cli import main
-from roiqif.simulation.demo_visits import CHANGE, CHANGING
+from roiqif.simulation.demo_visits import CHANGE, CHANGING, INJURED, INJURY
 
 
 @pytest.mark.slow
@@ -16,3 +16,5 @@ def test_the_demo_with_visits_finds_its_planted_change(tmp_path):
     assert tests.query("p_fwer < 0.05").name.tolist() == [CHANGING]
     line = read_result(tmp_path, "change/estimates.tsv").query("name == @CHANGING and method == 'robust'").iloc[-1]
     assert line.ci_low < CHANGE < line.ci_high < 0
+    rois = read_result(tmp_path, "individuals/rois.tsv")
+    assert rois.p_fwer[(rois.subject == INJURED) & (rois.name == INJURY)].max() <= 0.05

@@ -318,3 +318,17 @@ def fresh_results(study, *targets):
     copy = copied(study, study.root.with_name("fresh"), "work", "results", ".snakemake")
     make_results(copy.root, *targets)
     return copy.files()
+
+
+class Patients(Study):
+    """21 controls and three patients, and no model. The last patient's values are low in Tract L."""
+
+    def __init__(self, root):
+        super().__init__(root, n=24)
+        self.table["group"] = ["control"] * 21 + ["patient"] * 3
+        self.table.loc[21:, "age"] = [35.0, 40.0, 45.0]
+        self.save_table()
+        self.volumes = [subject_volume(number) for number in range(1, 25)]
+        self.volumes[-1][atlas_volume() == 2] -= 0.25
+        nib.save(nifti(self.volumes[-1]), self.map("024"))
+        self.configure(models=None, individuals={"controls": {"group": "control"}, "adjust": "age"})

@@ -52,6 +52,7 @@ rule report:
         regions=STUDY.made_by("mask_rois"),
         values=STUDY.made_by("screen", "derive"),
         results=STUDY.made_by("collate"),
+        scores=STUDY.made_by("score_individuals"),
         placebos=STUDY.made_by("placebo_table"),
     output:
         directory(ROIQIF_WORK / "report/{job}"),

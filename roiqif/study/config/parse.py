@@ -14,6 +14,7 @@ from roiqif.study.config.schema import (
     AtlasConfig,
     Config,
     Exclusion,
+    IndividualsConfig,
     MeasureConfig,
     ModelConfig,
     ProfileColumns,
@@ -35,6 +36,7 @@ def parse_config(raw: Any, path: Path, problems: Problems) -> Config:
         raise refuse(path, "The file holds no 'key: value' settings.", "Start from the one that `roiqif init` writes.")
     if isinstance(raw.get("models"), dict):
         _check_model_names(list(raw["models"]), path, problems)
+        _check_individuals_folder(raw, path, problems)
         raw = raw | {"models": with_inherited_keys(raw["models"], path, problems)}
     raw = _normalised(raw)
     _check_sources(raw, path, problems)
@@ -131,6 +133,12 @@ def _check_model_names(names: list[str], path: Path, problems: Problems) -> None
         taken.add(name.casefold())
 
 
+def _check_individuals_folder(raw: dict[str, Any], path: Path, problems: Problems) -> None:
+    if raw.get("individuals") and any(name.casefold() == "individuals" for name in raw["models"]):
+        cause = "The key individuals and the model of that name would share a folder in results/."
+        problems.error(path, cause, "Rename the model.")
+
+
 def _other_branch(error: ErrorDetails) -> bool:
     """Whether pydantic is only saying that a list is not text, where either is allowed."""
     *keys, branch = error["loc"]
@@ -170,6 +178,7 @@ def _explain_unknown_key(key: str, parents: list[str]) -> tuple[str, str]:
         "images": Stack,
         "atlas": AtlasConfig,
         "models": ModelConfig,
+        "individuals": IndividualsConfig,
         "tables": TableConfig,
         "profile_columns": ProfileColumns,
         "measures": Stack if "images" in parents else MeasureConfig,

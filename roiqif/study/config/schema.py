@@ -281,6 +281,13 @@ class ModelConfig(Section):
         return self.like if other.asymmetry == self.asymmetry else None
 
 
+class IndividualsConfig(Section):
+    controls: dict[str, Annotated[Texts, Field(min_length=1)]] = Field(
+        min_length=1, description="The rows with one of these values are the controls."
+    )
+    adjust: Terms | None = Field(None, description="Covariates that shift a healthy person's values.")
+
+
 class Config(Section):
     """A roiqif study. Relative paths start at the study directory."""
 
@@ -316,6 +323,7 @@ class Config(Section):
     test: Test = Field("even", description="broad finds more widespread effects, and even more small lesions.")
     correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
+    individuals: IndividualsConfig | None = Field(None, description="Scores each person against the controls.")
 
     @model_validator(mode="before")
     @classmethod
@@ -327,6 +335,7 @@ class Config(Section):
     def dated_columns(self) -> list[str]:
         """The columns that some model reads with years()."""
         formulas = [formula for model in self.models.values() for formula in (model.formula, model.adjust)]
+        formulas += [self.individuals.adjust] if self.individuals else []
         return [column for formula in formulas if formula for column in dated_columns(formula)]
 
     def each_measure(self) -> dict[str, MeasureConfig]:

@@ -20,7 +20,11 @@ def shown_config(config: Config, id_column: str) -> Config:
         models[name] = model.model_copy(
             update={"subset": _by_column(model.subset, dated), "exclude": _ids(model.exclude)}
         )
-    changes = {"models": models, "exclude": _ids(config.exclude), "include": _by_column(config.include, dated)}
+    changes: dict[str, object] = {"models": models, "exclude": _ids(config.exclude)}
+    changes |= {"include": _by_column(config.include, dated)}
+    if config.individuals:
+        controls = _by_column(config.individuals.controls, dated)
+        changes["individuals"] = config.individuals.model_copy(update={"controls": controls})
     if isinstance(config.subjects, list):
         changes["subjects"] = [_subject(entry, id_column, dated) for entry in config.subjects]
     return config.model_copy(update=changes)

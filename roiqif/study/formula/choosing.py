@@ -24,7 +24,7 @@ class Choice:
 def choose_scans(spec: ModelSpec, scans: Scans, columns: list[str], where: str, problems: Problems) -> Choice:
     """The scans that are in the subset and have a value in all `columns`, and why each other is left out."""
     everyone = range(len(scans.ids))
-    outside = _outside_subset(spec.subset, scans, where, problems) | _excluded(spec, scans, where, problems)
+    outside = outside_subset(spec.subset, scans, f"{where}, subset", problems) | _excluded(spec, scans, where, problems)
     left_out = dict(outside)
     gaps = []  # in words, how many scans lack each column
     sparse = []
@@ -70,16 +70,16 @@ def _is_in_other_rows(scans: Scans, column: str, lacking: list[int]) -> bool:
     return any(scans.items[i].key[0] in having for i in lacking)
 
 
-def _outside_subset(subset: Mapping[str, list[str]], scans: Scans, where: str, problems: Problems) -> dict[int, str]:
+def outside_subset(subset: Mapping[str, list[str]], scans: Scans, where: str, problems: Problems) -> dict[int, str]:
     """The scans whose values put them outside the subset, each with the first reason."""
     outside: dict[int, str] = {}
     for column, wanted in subset.items():
         scans.table.refuse_sheet_errors(column, scans.rows)
         cells = scans.cells(column, range(len(scans.ids)))
         levels, ranges = levels_and_ranges(wanted, cells)
-        in_range = rows_in_ranges(scans.table, column, scans.rows, ranges, f"{where}, subset")
-        wanted_keys = scans.levels_like(column, levels, f"{where}, subset")
-        scans.spellings.review_choice(column, cells, levels, f"{where}, subset", problems)
+        in_range = rows_in_ranges(scans.table, column, scans.rows, ranges, where)
+        wanted_keys = scans.levels_like(column, levels, where)
+        scans.spellings.review_choice(column, cells, levels, where, problems)
         level_key = scans.spellings.key(column)
         reasons = {}
         for cell in set(cells):

@@ -1,0 +1,56 @@
+"""Who the controls are, and how each scan differs from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roiqif._linalg import Array
+from roiqif._problems import Problem
+from roiqif.records.results import LEVEL
+
+KEY = FOLDER = "individuals"  # in the configuration, and in results/
+LEAST_CONTROLS = 19  # with fewer, no p can reach 0.05
+MOST_PAGES = 200  # with more people who are not controls, only the flagged get a page
+
+
+@dataclass(frozen=True)
+class Individuals:
+    """Who is a control, and what the fits adjust for. Each array has an entry for each scan of the study."""
+
+    control: Array
+    covariates: Array  # a basis of Z; zero in the scans that are not encoded
+    encoded: Array  # whether the scan has every covariate
+    groups: list[str]  # as the study's page names them
+    notes: list[list[str]]  # which name no other person
+    adjust: str
+    warnings: list[Problem]
+
+
+@dataclass(frozen=True)
+class IndividualScores:
+    """One measure's scores. Each array has a row for each scan of the study, and NaN for no value."""
+
+    counted: Array  # whether the others are compared with it
+    rivals: Array  # the number of controls that it is ranked among
+    deviation: Array
+    p: Array
+    mean: Array  # from here on, with a column for each ROI
+    expected: Array
+    t: Array
+    roi_deviation: Array
+    p_fwer: Array
+    points: Array  # that were scored
+    observed: Array  # the analysed points at which the scan has a value
+
+    @property
+    def flagged(self) -> Array:
+        return self.p <= LEVEL
+
+    @property
+    def flagged_rois(self) -> Array:
+        return self.p_fwer <= LEVEL
+
+    @property
+    def stands_out(self) -> Array:
+        """Whether a scan is flagged, as a whole or in any ROI."""
+        return self.flagged | np.any(self.flagged_rois, axis=1)
