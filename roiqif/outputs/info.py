@@ -6,12 +6,13 @@ from functools import cached_property
 
 from roiqif._options import MAX_MISSING
 from roiqif._problems import Problem
+from roiqif.outputs.display import Display, capital, with_unit
 from roiqif.outputs.file_names import file_names
 from roiqif.records.cautions import Cautions, Flag, sentences
 from roiqif.records.results import Sample
 from roiqif.sources.binned import BinnedSides
 from roiqif.sources.images.grid import Grid
-from roiqif.sources.measure import Measure
+from roiqif.sources.measure import Measure, response_name
 from roiqif.sources.spaces import Profiles, Volume, kind_of_space
 from roiqif.study.scans.scans import Scan, kinship_of
 
@@ -29,6 +30,7 @@ class StudyInfo:
     correction: str = field(default="maximum", kw_only=True)  # as asked for
     max_missing: float = MAX_MISSING
     binned: bool = False  # the voxels were averaged in bins
+    display: Display = field(default_factory=Display, kw_only=True)
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -87,12 +89,32 @@ class MeasureInfo:
         return f"{name}/"
 
     @property
+    def name(self) -> str:
+        """The response in the user's words, as it stands inside a sentence."""
+        if self.derived:
+            return response_name(self.study.display.measure(self.derived.source), self.derived.kind)
+        return self.study.display.measure(self.measure.name)
+
+    @property
+    def unit(self) -> str:
+        """The response's unit. Empty if it has none, or none was given."""
+        if self.derived and self.derived.kind == "index":
+            return ""
+        return self.study.display.measure_unit(self.derived.source if self.derived else self.measure.name)
+
+    @property
+    def title(self) -> str:
+        """The response with its unit, for an axis or a table's heading."""
+        return with_unit(capital(self.name), self.unit)
+
+    @property
     def definition(self) -> str:
         """What the response is. Empty if it is the measure itself."""
         if not self.derived:
             return ""
         formula = "2(L − R) / (L + R)" if self.derived.kind == "index" else "left minus right"
-        return f"The {self.measure} is {formula}, so it is positive where {self.derived.source} is higher on the left."
+        source = self.study.display.measure(self.derived.source)
+        return f"The {self.name} is {formula}, so it is positive where {source} is higher on the left."
 
     def named(self, problems: Iterable[Problem]) -> list[Problem]:
         """Adds the measure's name to problems of its values, if measures have folders of their own."""

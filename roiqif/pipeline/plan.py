@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from roiqif.outputs import comparison, individuals, placebo
+from roiqif.outputs.display import Display
 from roiqif.outputs.model_files import model_tables, tfce_tables
 from roiqif.outputs.quality import QC_TABLES
 from roiqif.pipeline import resources
@@ -241,7 +242,8 @@ class _Planner:
             parts = resources.tfce_parts(model, request.points)
             files.append(self._file(TfceSettings(model, measure.settings, *search, parts)))
         if model.from_maps:
-            given = {"settings": files, "info": read.info, "regions": self.plan.regions}
+            wordless = self._file(replace(self._survey.info, display=Display()))  # new words must refit nothing
+            given = {"settings": files, "info": wordless, "regions": self.plan.regions}
             given |= {name: read.screen[name] for name in ("screen", "data")}
             labels = [model.spec.name, measure.name]
             job = self._add(

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from roiqif._linalg import Array
 from roiqif._problems import InputError, Problem, Problems
+from roiqif.outputs.display import Display
 from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.model_warnings import too_few_draws
 from roiqif.pipeline.asymmetry_requests import Sides, can_compare_sides
+from roiqif.pipeline.display_requests import read_display
 from roiqif.pipeline.from_snakemake import GivenSettings
 from roiqif.pipeline.staging import checksum
 from roiqif.pipeline.tfce_requests import TfceRequest, tfce_requests
@@ -57,6 +59,7 @@ class Survey:
     tfce: dict[str, TfceRequest]  # by model. It is no part of a model, so that asking for it refits nothing
     individuals: Individuals | None
     sides: Sides | None  # if a model asks for asymmetry
+    display: Display
 
     def sizes_for(self, model: Model) -> Array:
         """Those of a model's ROIs."""
@@ -86,6 +89,7 @@ class Survey:
             warnings=self.data_warnings,
             correction=self.config.correction,
             max_missing=self.config.max_missing,
+            display=self.display,
         )
 
     @cached_property
@@ -131,6 +135,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
             if config.atlas.labels:
                 text_files.append(local_path(config.atlas.labels))
             atlas = read_recipe(config.atlas, _grid_of_maps(found), problems, checksums)
+    display = read_display(config, scans, problems) if scans else Display()
     about_models = Problems()
     models = _build_models(config, scans, about_models) if scans else []
     individuals = _build_individuals(config, scans, about_models) if scans else None
@@ -168,6 +173,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
         tfce={model.spec.name: tfce[model.spec.name] for model in models if model.spec.name in tfce},
         individuals=individuals,
         sides=sides,
+        display=display,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from roiqif._linalg import Array
 from roiqif._problems import refuse
 from roiqif.inference.missing import RoiData, fills
-from roiqif.outputs.info import MeasureInfo
+from roiqif.outputs.info import StudyInfo
 from roiqif.pipeline.job_inputs import FitSettings, TfceSettings
 from roiqif.qc.screening import Screen
 from roiqif.records.storage import Shelf, load, save
@@ -22,7 +22,7 @@ def run(
 ) -> None:
     """`settings` are those of the fits, and then any of TFCE. Each is written again, with the encoded model."""
     of_fits = load(settings[0], FitSettings)
-    study = load(info, MeasureInfo).study
+    study = load(info, StudyInfo)
     values = {}
     for name in of_fits.model.from_maps:
         values[name] = _global_means(load(regions, Regions), data) if name == GLOBAL_MEAN else _lesion_volumes(screen)

@@ -13,6 +13,7 @@ from roiqif.study.config.like import with_inherited_keys
 from roiqif.study.config.schema import (
     AtlasConfig,
     Config,
+    DisplayConfig,
     Exclusion,
     IndividualsConfig,
     MeasureConfig,
@@ -27,7 +28,7 @@ _TAKEN_FOLDERS = ("qc", "index.html", "provenance.json", "manifest.json")
 _UNSAFE_FOLDER = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^[. ]|[. ]$|^$')
 _MOST_NAME_BYTES = 100
 _UNION_BRANCH = re.compile(r"Stack|str|(list|dict|function-\w+)\[.*")
-_DROP_DEPTHS = {"models": 3, "measures": 3, "atlas": 2, "images": 2}  # how deep in a section a key can be dropped
+_DROP_DEPTHS = {"models": 3, "measures": 3, "atlas": 2, "images": 2, "display": 2}  # how deep a key can be dropped
 
 
 def parse_config(raw: Any, path: Path, problems: Problems) -> Config:
@@ -180,6 +181,7 @@ def _explain_unknown_key(key: str, parents: list[str]) -> tuple[str, str]:
         "models": ModelConfig,
         "individuals": IndividualsConfig,
         "tables": TableConfig,
+        "display": DisplayConfig,
         "profile_columns": ProfileColumns,
         "measures": Stack if "images" in parents else MeasureConfig,
     }

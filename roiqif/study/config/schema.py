@@ -236,6 +236,12 @@ Measures = Annotated[
 ]
 
 
+class DisplayConfig(Section):
+    name: Text | None = Field(None, description="What to call the column or measure.")
+    unit: Text | None = Field(None, description="Its unit, such as years.")
+    levels: dict[str, Text] = Field({}, description="What to call each level, such as {CTRL: controls}.")
+
+
 class ModelConfig(Section):
     # For an editor. By the time a model is checked, `like` has given it the other's formula.
     model_config = ConfigDict(json_schema_extra={"required": [], "anyOf": [{"required": [key]} for key in _OWN]})
@@ -322,6 +328,7 @@ class Config(Section):
     reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
     test: Test = Field("even", description="broad finds more widespread effects, and even more small lesions.")
     correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
+    display: dict[str, DisplayConfig] = Field({}, description="Words for pages and figures, by column or measure.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
     individuals: IndividualsConfig | None = Field(None, description="Scores each person against the controls.")
 
