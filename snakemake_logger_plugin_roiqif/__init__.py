@@ -23,7 +23,7 @@ _STAGES = {
     ("score_individuals",): "Scoring individuals",
     ("shuffle", "placebo_table"): "Placebo",
     ("publish_tables", "publish_qc", "publish_report", "publish_figures", "publish_placebo"): "Copying to results/",
-    ("sweep", "pages", "person_pages", "report", "draw_figures"): "Drawing",
+    ("sweep", "pages", "person_pages", "report", "documents", "draw_figures"): "Drawing",
 }
 _SECONDS_BETWEEN_LINES = 10
 _BAR_WIDTH = 24

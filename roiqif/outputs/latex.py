@@ -9,11 +9,13 @@ from typing import NamedTuple
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.curve_terms import WHY_LEFT_OUT, bends_along_roi, reported_lines
+from roiqif.outputs.display import TermNames
 from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.participants import Participants
+from roiqif.outputs.spanning import SPANS_ZERO, is_needed, spans_zero
 from roiqif.outputs.table2 import Column, Line, Table2
 from roiqif.records import numbers
-from roiqif.records.results import Estimate
+from roiqif.records.results import PAPER_METHODS, Estimate, HypothesisTest
 
 _BLOCKS_A_TABLE = 3
 _SIZING_ROWS = 3
@@ -120,7 +122,7 @@ def _about(info: MeasureInfo, results: ModelResults) -> str:
     spec = results.model.spec
     adjusted = f", adjusted for {spec.adjust}" if spec.adjust else ""
     return escape(
-        f"{info.study.remark} Model {spec.name}: {info.measure} on {spec.formula}{adjusted}. {info.definition}".strip()
+        f"{info.study.remark} Model {spec.name}: {info.name} on {spec.formula}{adjusted}. {info.definition}".strip()
     )
 
 
@@ -135,8 +137,9 @@ def table2_tex(info: MeasureInfo, results: ModelResults, table: Table2) -> str:
     """Either form of Table 2, cut into as many tables as the page's width needs."""
     first_method, second_method = table.methods
     caption = f"{_about(info, results)} Each ROI has a line of {first_method} estimates, then one of {second_method}."
-    footnote = rf"{escape(table.explanation)} $\dagger$~Read this line's note in {escape(table.stem)}.tsv first."
-    blocks = _term_blocks(table) + _test_blocks(table)
+    footnote = rf"{escape(table.explanation)} $\dagger$~Read this line's note on the ROI's page first."
+    terms = info.study.display.terms(results.model.design)
+    blocks = _term_blocks(table, terms) + _test_blocks(table, terms)
     longtables = []
     for start in range(0, len(blocks), _BLOCKS_A_TABLE):
         shown = blocks[start : start + _BLOCKS_A_TABLE]
@@ -155,19 +158,19 @@ class _Block(NamedTuple):
     rows: list[list[str]]
 
 
-def _term_blocks(table: Table2) -> list[_Block]:
+def _term_blocks(table: Table2, terms: TermNames) -> list[_Block]:
     """Each term's estimates and standard errors."""
-    columns = table.printed_columns()
+    columns = table.printed_columns(as_in_paper=table.methods == PAPER_METHODS)
     blocks = []
     for j, term in enumerate(table.printed_terms):
         pair = columns[2 * j : 2 * j + 2]
         rows = [[_number(column.rounded(line)) for column in pair] for line in table.lines]
-        title = rf"$\beta_{{{pair[0].coefficient}}}$: {escape(term)}"
+        title = rf"$\beta_{{{pair[0].coefficient}}}$: {escape(terms[term])}"
         blocks.append(_Block(title, [column.title for column in pair], list(map(_factor, pair)), rows))
     return blocks
 
 
-def _test_blocks(table: Table2) -> list[_Block]:
+def _test_blocks(table: Table2, terms: TermNames) -> list[_Block]:
     """Each hypothesis's two p-values, on the first of an ROI's lines."""
     blocks = []
     for k, name in enumerate(table.tested):
@@ -177,7 +180,7 @@ def _test_blocks(table: Table2) -> list[_Block]:
                 rows.append([_p_value(p, table.floor) for p in line.p_values[2 * k : 2 * k + 2]])
             else:
                 rows.append(["", ""])
-        blocks.append(_Block(escape(name), [r"$p_\mathrm{FWE}$", r"$p_\mathrm{shape}$"], ["", ""], rows))
+        blocks.append(_Block(escape(terms[name]), [r"$p_\mathrm{FWE}$", r"$p_\mathrm{shape}$"], ["", ""], rows))
     return blocks
 
 
@@ -213,7 +216,7 @@ def _line_labels(table: Table2, line: Line) -> list[str]:
 
 
 def participants_tex(study: StudyInfo, model: str, participants: Participants) -> str:
-    head, rows = participants.wide()
+    head, rows = participants.wide(study.display)
     caption = escape(f"{study.remark} The participants of model {model}.")
     body = [[rf"\raggedright {escape(cell)}\arraybackslash" for cell in row] for row in rows]
     alignment = rf"p{{{_PARTICIPANTS_WIDTH / len(head):.2f}\linewidth}}" * len(head)
@@ -228,6 +231,7 @@ def inference_tex(info: MeasureInfo, results: ModelResults) -> str:
 
 def _inference(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis) -> str:
     name = hypothesis.name
+    terms = info.study.display.terms(results.model.design)
     body = []
     for roi in results.rois:
         test = roi.fit.test(name)
@@ -238,28 +242,31 @@ def _inference(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis)
             _p_value(test.p_fdr, test.fdr_floor),
         ]
         # A curve has no estimate to print, but its ROI still needs a row.
-        for cells in list(map(_estimate_cells, reported_lines(roi.fit, hypothesis))) or [[]]:
+        for cells in [_estimate_cells(line, test, terms) for line in reported_lines(roi.fit, hypothesis)] or [[]]:
             body.append([*roi_cells, *cells, *p_cells])
             # These belong to the ROI, so only its first row has them.
             roi_cells = ["", ""]
             p_cells = ["", "", ""]
     estimate_heads = ["term", "estimate", r"95\% CI"]
     estimate_alignment = r"p{0.15\linewidth}rr"
-    contents = f"Robust estimates and sign-flip tests of {escape(name)}."
+    contents = f"Robust estimates and sign-flip tests of {escape(terms[name])}."
     footnote = "Intervals use leave-one-out sandwich errors, and are not corrected for the number of ROIs. "
     if hypothesis.meaning.curve:
         estimate_heads = []
         estimate_alignment = footnote = ""
-        contents = f"Sign-flip tests of {escape(name)}. {WHY_LEFT_OUT}"
+        contents = f"Sign-flip tests of {escape(terms[name])}. {WHY_LEFT_OUT}"
     elif bends_along_roi(hypothesis):
-        contents = f"Averages over each ROI, and sign-flip tests, of {escape(name)}. {WHY_LEFT_OUT}"
+        contents = f"Averages over each ROI, and sign-flip tests, of {escape(terms[name])}. {WHY_LEFT_OUT}"
     head = _row(["region", "$n$", *estimate_heads, "$p$", r"$p_\mathrm{FWE}$", r"$p_\mathrm{FDR}$"])
     caption = f"{_about(info, results)} {contents}"
     caption += "".join(f" {escape(str(caution))}" for caution in hypothesis.meaning.cautions)
-    footnote += "$p$ tests for any effect in the ROI. tests.tsv gives the reason for any n/a."
+    if is_needed(results, hypothesis):
+        footnote += rf"$\dagger$~{escape(SPANS_ZERO)} "
+    footnote += "$p$ tests for any effect in the ROI. The ROI's page gives the reason for any n/a."
     return _table(rf"p{{0.25\linewidth}}r{estimate_alignment}rrr", caption, [head], body, [""], footnote)
 
 
-def _estimate_cells(line: Estimate) -> list[str]:
+def _estimate_cells(line: Estimate, test: HypothesisTest, terms: TermNames) -> list[str]:
     estimate = numbers.number(line.estimate, line.ci_high - line.estimate)
-    return [_wrapped(line.term), _number(estimate), _number(numbers.interval(line.ci_low, line.ci_high))]
+    interval = _number(numbers.interval(line.ci_low, line.ci_high)) + r"$^\dagger$" * spans_zero(line, test)
+    return [_wrapped(terms[line.term]), _number(estimate), interval]

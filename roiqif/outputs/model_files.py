@@ -16,8 +16,10 @@ from roiqif.outputs.tsv import write_tsv
 from roiqif.records.results import RoiFit
 from roiqif.sources.regions import Regions
 
+SUMMARY = "summary.tsv"
+DOCUMENTS = ("tables.docx", "tables.xlsx")  # they come with the pages
 _MEASURE_TABLES = (
-    *("tests.tsv", "overall.tsv", "estimates.tsv", "effects.tsv", "peaks.tsv", "inference.tex"),
+    *(SUMMARY, "tests.tsv", "overall.tsv", "estimates.tsv", "effects.tsv", "peaks.tsv", "inference.tex"),
     *("table2_adjusted.tsv", "table2_adjusted.tex"),
 )
 _PAPER_TABLES = ("table2.tsv", "table2.tex")
@@ -36,6 +38,11 @@ def model_tables(folders: Sequence[str], of_tfce: Sequence[str], with_paper: boo
     if any(folders):
         paths.append("joint_tests.tsv")
     return paths
+
+
+def linked_above(path: str) -> bool:
+    """Whether a file has its own place on the page, and so is not in the list at the end of a model's section."""
+    return Path(path).name == SUMMARY or Path(path).name.startswith("table2")
 
 
 def write_shared_tables(folder: Path, study: StudyInfo, collated: Collated) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from roiqif._linalg import Array
 from roiqif.inference.clusters import Kinship
+from roiqif.outputs.display import Display, capital
 from roiqif.records.numbers import number
 from roiqif.study.formula.covariates import Covariate
 from roiqif.study.formula.expression import GLOBAL_MEAN
@@ -29,22 +30,29 @@ class Summary:
     minimum: float = nan
     maximum: float = nan
 
-    @property
-    def title(self) -> str:
+    PARTS = ("n", "%", "mean", "SD", "minimum", "maximum")
+
+    def title(self, display: Display) -> str:
         if self.variable == self.counts:
             return self.variable.capitalize()
-        what = f"{self.variable}: {self.level}, n (%)" if self.level else f"{self.variable}, mean (SD) [range]"
+        what = f"{display.axis(self.variable)}, mean (SD) [range]"
+        if self.level:
+            what = f"{capital(display.factor(self.variable))}: {display.level(self.variable, self.level)}, n (%)"
         return f"{what}, of scans" if self.counts == "scans" else what
 
     @property
+    def parts(self) -> list[tuple[float, str]]:
+        """Each of the `PARTS`, and how it is printed."""
+        spread = [(value, number(value, self.sd / 3)) for value in (self.mean, self.sd)]
+        ends = [(end, f"{end:.4g}".replace("-", "−")) for end in (self.minimum, self.maximum)]
+        return [(self.n, f"{self.n:,}"), (self.percent, f"{self.percent:.0f}"), *spread, *ends]
+
+    @property
     def text(self) -> str:
+        n, percent, mean, sd, minimum, maximum = (text for _, text in self.parts)
         if self.level and self.n:
-            return f"{self.n:,} ({self.percent:.0f}%)"
-        if np.isnan(self.mean):
-            return f"{self.n:,}"
-        ends = " to ".join(f"{end:.4g}".replace("-", "−") for end in (self.minimum, self.maximum))
-        precision = self.sd / 3
-        return f"{number(self.mean, precision)} ({number(self.sd, precision)}) [{ends}]"
+            return f"{n} ({percent}%)"
+        return n if np.isnan(self.mean) else f"{mean} ({sd}) [{minimum} to {maximum}]"
 
 
 @dataclass(frozen=True)
@@ -70,13 +78,19 @@ class Participants:
                 summaries += _covariate_summaries(name, covariate, kinship, group, rows)
         return cls(grouping, summaries)
 
-    def wide(self) -> tuple[list[str], list[list[str]]]:
-        """A header and rows of text, with a column a group."""
-        groups = list(dict.fromkeys(summary.group for summary in self.summaries))
-        columns = [[summary for summary in self.summaries if summary.group == group] for group in groups]
-        rows = [[row[0].title, *(summary.text for summary in row)] for row in zip(*columns, strict=True)]
-        titles = [f"{self.grouping}: {group}" if group else "All" for group in groups]
-        return ["", *titles], rows
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(summary.group for summary in self.summaries))
+
+    def rows(self) -> list[tuple[Summary, ...]]:
+        """With a column a group."""
+        columns = [[summary for summary in self.summaries if summary.group == group] for group in self.groups]
+        return list(zip(*columns, strict=True))
+
+    def wide(self, display: Display) -> tuple[list[str], list[list[str]]]:
+        """A header and the `rows`, as text."""
+        rows = [[row[0].title(display), *(summary.text for summary in row)] for row in self.rows()]
+        return ["", *(display.group(self.grouping, group) if group else "All" for group in self.groups)], rows
 
 
 def _grouping(model: Model) -> str:

@@ -1,7 +1,7 @@
 """Table 2, with two lines for each ROI: the paper's own, and the one that accounts for anatomy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -18,8 +18,13 @@ WHY_THEY_DIFFER = (
 )
 WHICH_LINE = (
     "Report the robust line. The calibrated one is often more precise, but is right only if the effect has the "
-    "formula's shape, which the shape check cannot confirm. The intercept is that of the ROI mean."
+    "formula's shape, which the shape check cannot confirm."
 )
+_THE_LINES = (
+    "The robust estimates have a free baseline at every point. The calibrated ones are secondary, and hold only if "
+    "the effect has the formula's shape."
+)
+_INTERCEPT = "The intercept is the ROI mean where all other terms of the model are 0, which may lie outside the data."
 
 _ADJUSTED_METHODS = (LEAD, "calibrated")
 _PAPER_DECIMALS = 4
@@ -76,6 +81,11 @@ class Table2:
     tested: list[str]  # the hypotheses whose p_fwer and p_shape the lines have
     lines: list[Line]
     floor: float = 0.0  # of the p-values
+    for_readers: tuple[str, ...] = ()  # of a manuscript, to whom `explanation`'s advice is not addressed
+
+    @property
+    def title(self) -> str:
+        return "The adjusted Table 2" if self.methods == _ADJUSTED_METHODS else "The paper's own Table 2"
 
     @classmethod
     def paper(cls, results: ModelResults) -> "Table2 | None":
@@ -102,9 +112,11 @@ class Table2:
         lines = [_adjusted_line(roi, method, tested) for roi, method in product(results.rois, _ADJUSTED_METHODS)]
         cautions = [caution for hypothesis in hypotheses for caution in hypothesis.meaning.cautions]
         coefficients = [(estimate.covariate, estimate.term) for estimate in lines[0].coefficients]
-        explanation = sentences(WHICH_LINE, *cautions, _about_curves(coefficients))
+        intercept = "" if results.model.design.is_one_sample else _INTERCEPT
+        explanation = sentences(WHICH_LINE, intercept, *cautions, _about_curves(coefficients))
+        for_readers = (_THE_LINES, intercept, _about_curves(coefficients))
         floor = results.model.spec.options.floor
-        return cls("table2_adjusted", _ADJUSTED_METHODS, explanation, coefficients, tested, lines, floor)
+        return cls("table2_adjusted", _ADJUSTED_METHODS, explanation, coefficients, tested, lines, floor, for_readers)
 
     @property
     def terms(self) -> list[str]:
@@ -124,20 +136,26 @@ class Table2:
             columns.append(Column(coefficient, "se", _PAPER_POWER))
         return columns
 
-    def printed_columns(self) -> list[Column]:
-        """The paper's columns, scaled further where four decimals would show next to nothing, as with MD."""
+    def printed_columns(self, as_in_paper: bool = False) -> list[Column]:
+        """The paper's columns, scaled further where four decimals would show next to nothing, as with MD.
+
+        An SE has its estimate's factor, unless `as_in_paper`: an intercept of 0.62 with an SE of 5.36 misleads.
+        """
         columns = []
-        shown = shown_positions(self.coefficients)
-        for column in self.paper_columns():
-            if column.coefficient not in shown:
-                continue
-            values = [column.value(line) for line in self.lines]
-            largest = max((abs(value) for value in values if not math.isnan(value)), default=0)
-            power = column.power
-            if 0 < largest < _HARD_TO_READ:
-                power += -math.floor(math.log10(largest)) - 1
-            columns.append(Column(column.coefficient, column.field, power))
+        paper = self.paper_columns()
+        for position in shown_positions(self.coefficients):
+            estimate, error = paper[2 * position : 2 * position + 2]
+            if as_in_paper:
+                columns += [*self._readable(estimate), *self._readable(error)]
+            else:
+                columns += self._readable(estimate, replace(error, power=estimate.power))
         return columns
+
+    def _readable(self, *columns: Column) -> list[Column]:
+        values = [column.value(line) for column in columns for line in self.lines]
+        largest = max((abs(value) for value in values if not math.isnan(value)), default=0)
+        more = -math.floor(math.log10(largest)) - 1 if 0 < largest < _HARD_TO_READ else 0
+        return [replace(column, power=column.power + more) for column in columns]
 
     def useful_decimals(self) -> list[int]:
         """Each printed column's decimals: the paper's four, or fewer where even the least SE keeps three digits."""

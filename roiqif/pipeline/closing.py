@@ -12,6 +12,7 @@ from pathlib import Path
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from roiqif._problems import listing, print_safely
+from roiqif.outputs.model_files import DOCUMENTS, SUMMARY
 from roiqif.pipeline.cache import remove_cache
 from roiqif.pipeline.locks import hold_results
 from roiqif.pipeline.paths import MESSAGES
@@ -115,8 +116,19 @@ class Closing(logging.Handler):
         lines += [*(line for receipt in shown for line in receipt.findings), *said]
         if main.part == "tables" and not (session.survey.config.models or session.survey.individuals):
             lines.append(NO_MODEL)
+        published = [name for receipt in receipts.values() if receipt for name in receipt.sha256]
+        lines += _first_files((session.root / "results").resolve(), published)
         title, place = next(_PLACES[target] for target in _PLACES if receipts.get(target))
         return [line for line in (*lines, f"{title}: {(session.root / 'results' / place).resolve()}") if line]
+
+
+def _first_files(results: Path, published: list[str]) -> list[str]:
+    """A line for each model, with the files that most users need."""
+    by_model: dict[str, list[str]] = {}
+    for wanted in (SUMMARY, *DOCUMENTS):
+        for model, _, name in (path.partition("/") for path in published if Path(path).name == wanted):
+            by_model.setdefault(model, []).append(name)
+    return [f"Start with {', '.join(names)} in {results / model}" for model, names in by_model.items()]
 
 
 def _is_no_false_alarm(record: logging.LogRecord) -> bool:

@@ -32,7 +32,7 @@ from roiqif.study.formula.model import Model
 
 _LIKE = {"extract_search": "extract"}  # rules that run another's step
 _WRITE_WORDS = {"collate", "compare", "qc_tables", "provenance", "placebo_table", "pages", "report", "draw_figures"}
-_WRITE_WORDS |= {"person_pages"}
+_WRITE_WORDS |= {"person_pages", "documents"}
 
 
 @dataclass
@@ -58,6 +58,7 @@ def plan_study(survey: Survey, cache: Cache, earlier: EarlierBatches) -> Plan:
     for model in survey.models:
         planner.add_model(model)
     planner.add_comparisons()
+    planner.add_documents()
     planner.add_individuals()
     planner.add_study()
     return planner.plan
@@ -319,6 +320,14 @@ class _Planner:
             given = {"infos": self._infos(spec.name), "results": results[spec.name], "base": results[str(spec.like)]}
             self._add("compare", [spec.name], f"Model {spec.name}: comparing with {spec.like}", "folder", **given)
 
+    def add_documents(self) -> None:
+        results = {job.labels[0]: job["results"] for job in self.plan.of_rule("collate")}
+        for spec in (model.spec for model in self._survey.models):
+            screens = [measure.screen["screen"] for measure in self._responses[spec.name]]
+            base = [results[spec.like]] if spec.like in results else []
+            given = {"infos": self._infos(spec.name), "screens": screens, "results": results[spec.name], "base": base}
+            self._add("documents", [spec.name], f"Model {spec.name}: writing for Word and Excel", "folder", **given)
+
     def add_individuals(self) -> None:
         if not self._survey.individuals:
             return
@@ -362,7 +371,7 @@ class _Planner:
         def pages(placebos: list[Job]) -> list[Job]:
             rates = [job["rates"] for job in placebos]
             report = self._add("report", [], "Drawing the study's page", "folder", placebos=rates, **given)
-            return [report, *plan.of_rule("pages"), *plan.of_rule("person_pages")]
+            return [report, *plan.of_rule("pages"), *plan.of_rule("person_pages"), *plan.of_rule("documents")]
 
         placebos = plan.of_rule("placebo_table")
         pages([])  # so that the plan lists the same jobs before and after the placebo

@@ -22,8 +22,8 @@ _OF_NUMBERS = ("qc", "tables")  # pages and figures only show these
 _INCOMING = ".roiqif-incoming"
 LIKE_OURS = re.compile(
     r"(?:[^/]+/)?(?:(?:tests|joint_tests|overall|estimates|effects|peaks|inference|table2|table2_adjusted|participants"
-    r"|roi_means|clusters|tfce|placebo|comparison|rois|scans|subjects|warnings)\.t(?:sv|ex)|maps/.*\.nii\.gz|rois/.*\.html|figures/.*"
-    r"\.(?:pdf|svg|txt))"
+    r"|summary|roi_means|clusters|tfce|placebo|comparison|rois|scans|subjects|warnings)\.t(?:sv|ex)"
+    r"|tables\.(?:docx|xlsx)|maps/.*\.nii\.gz|rois/.*\.html|figures/.*\.(?:pdf|svg|txt))"
 )
 
 

@@ -157,6 +157,7 @@ class Sizes:
             "provenance": Need.of(64 * cells, 0),
             "report": Need.of(2**28 + drawn + 5e4 * len(self.rois) * self.models, 5 * self.models),
             "compare": Need.of(1e5 * len(self.rois) * self.measures + 100 * cells, 1),
+            "documents": Need.of(1e6 * len(self.rois) * self.measures + 500 * cells, 5 + 5e-5 * cells),
             "publish": Need.of(0, 0.01 * len(self.rois) * self.models),
         }
 

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from roiqif import __version__
 from roiqif._problems import listing
-from roiqif.outputs import curve_terms
+from roiqif.outputs import curve_terms, spanning
 from roiqif.records import numbers
 from roiqif.report.course import course_cell
 from roiqif.report.leading import average_shows_it, leading_column
@@ -69,6 +69,7 @@ def _templates() -> Environment:
         "leading_column": leading_column,
         "place_text": place_text,
         "size_cell": size_cell,
+        "spanning": spanning,
         "with_interval": with_interval,
         "version": __version__,
     }

@@ -12,7 +12,7 @@ from roiqif.outputs.collated import Collated, analysed_sample
 from roiqif.outputs.curve_terms import is_curve_coefficient
 from roiqif.outputs.file_names import page_names
 from roiqif.outputs.info import StudyInfo
-from roiqif.outputs.model_files import model_tables, tfce_tables
+from roiqif.outputs.model_files import DOCUMENTS, SUMMARY, linked_above, model_tables, tfce_tables
 from roiqif.outputs.model_warnings import beside, warnings_after_fitting
 from roiqif.outputs.quality import QC_TABLES, Quality
 from roiqif.outputs.table2 import Table2
@@ -167,7 +167,9 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
         "tfce": _tfce_sections(views),
         "joint_orders": [_reading_order([joint.test for joint in tests]) for tests in joint_by_hypothesis],
         "blended": list(map(wording.blend_note, collated.model.blended)),
-        "files": files + [view.info.folder + name for view in views for name in view.results.maps],
+        "first_files": [*(view.info.folder + SUMMARY for view in views), *DOCUMENTS],
+        "files": [name for name in files if not linked_above(name)]
+        + [view.info.folder + name for view in views for name in view.results.maps],
     }
 
 

@@ -24,6 +24,7 @@ from roiqif.records.results import RoiFit
 from roiqif.records.storage import MAIN, Shelf, load, save_items
 from roiqif.records.tfce import EnhancedMap, Search
 from roiqif.report import findings, sides_text
+from roiqif.report.summary import write_summary
 from roiqif.sources.regions import Regions
 from roiqif.study.formula.model import Model
 
@@ -110,6 +111,7 @@ def _tabulate(
     unused = np.flatnonzero(np.all([np.isnan(fit.means) for fit in fits], axis=0)).tolist()
     results = ModelResults(model, rois, overall(model.design, regions.unmerged(fits)), maps, unused=tuple(unused))
     write_tables(folder, info, results)
+    write_summary(folder, results)
     if tfce is None:
         return results
     tfce.write_tables(folder, info.study.remark)

@@ -33,7 +33,12 @@ def test_only_the_papers_rows_files_and_words_go(tracts, monkeypatch):
 
     assert before.keys() ^ after.keys() == {"m/table2.tsv", "m/table2.tex"}
     pages = {name for name in after if name.endswith(".html")}
-    assert {name for name in after if after[name] != before[name]} == {"m/estimates.tsv", "provenance.json", *pages}
+    assert {name for name in after if after[name] != before[name]} == {
+        "m/estimates.tsv",
+        "m/tables.docx",
+        "provenance.json",
+        *pages,
+    }
     old, new = (pd.read_csv(io.BytesIO(files["m/estimates.tsv"]), sep="\t", dtype=str) for files in (before, after))
     assert new.to_csv(index=False) == old[~old.method.isin(["initial", "proposed"])].to_csv(index=False)
     assert len(pages) == 2

@@ -110,7 +110,7 @@ def test_in_check_at_the_end_of_a_run_and_beside_the_finding(study, capsys):
     assert main(["check", str(study.root)]) == 0
     for output in (capsys.readouterr().out, make_results(study.root, "all")):
         assert (output.count(zero), output.count(gaps)) == (1, 1)
-    files = {name: html.unescape(content.decode()) for name, content in study.files().items()}
+    files = {name: html.unescape(content.decode(errors="replace")) for name, content in study.files().items()}
     curve, age, square, group = sorted(
         re.findall(r'<section class="verdict.*?</section>', files["index.html"], re.DOTALL),
         key=lambda text: ["as a curve", "at age 0", "the bend", "patient"].index(

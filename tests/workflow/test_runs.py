@@ -47,7 +47,15 @@ def test_targets_and_reruns(study):
     assert "extract" not in rules_run(study.snakemake("tables"))
     assert not [name for name in study.files() if name.endswith(".html")]
     output = study.snakemake("results/index.html")
-    assert sorted(rules_run(output)) == ["pages", "publish_qc", "publish_report", "publish_tables", "report", "sweep"]
+    assert sorted(rules_run(output)) == [
+        "documents",
+        "pages",
+        "publish_qc",
+        "publish_report",
+        "publish_tables",
+        "report",
+        "sweep",
+    ]
     assert output.rstrip().endswith(f"Report: {study.root.resolve()}/results/index.html")
     assert "Warning" not in output
     assert "Nothing to be done" in study.snakemake("qc", "tables", "all")

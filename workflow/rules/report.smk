@@ -69,6 +69,26 @@ rule report:
         STUDY.run_job
 
 
+rule documents:
+    """A model's tables for Word and Excel."""
+    input:
+        STUDY.settings,
+        values=STUDY.made_by("screen", "derive"),
+        results=STUDY.made_by("collate"),
+    output:
+        directory(ROIQIF_WORK / "documents/{job}"),
+    log:
+        "logs/documents/{job}.log",
+    resources:
+        **STUDY.needs,
+    params:
+        title=STUDY.title,
+    message:
+        "{params.title}"
+    shell:
+        STUDY.run_job
+
+
 rule draw_figures:
     """A model's figures for a paper."""
     input:

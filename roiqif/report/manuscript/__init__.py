@@ -1,0 +1,1 @@
+"""A model's tables as a journal prints them, for Word and Excel."""
