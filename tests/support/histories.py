@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from in_process import make_results
-from studies import block_logs, show_every_job, start_snakemake
+from studies import OF_PAGES, block_logs, show_every_job, start_snakemake
 from threadpoolctl import threadpool_limits
 
 from roiqif.scaffold.study import init_study
@@ -171,7 +171,7 @@ class History:
         tables = self.fresh.results(state, "all")
         if found.keys() <= {name for name in tables if name.startswith("qc/")}:
             return found.items() <= tables.items()
-        if any(found.get(name) != content for name, content in tables.items() if not name.endswith(".html")):
+        if any(found.get(name) != content for name, content in tables.items() if not name.endswith(OF_PAGES)):
             return False
         figures = self.fresh.results(state, "figures") if any("/figures/" in name for name in found) else {}
         return found.items() <= (tables | figures).items()

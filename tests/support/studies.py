@@ -27,6 +27,7 @@ from roiqif.scaffold.study import init_study
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[2]
 RELEASE_0_1_0 = CHECKOUT / "tests/data/release_0.1.0"
+OF_PAGES = (".html", ".docx", ".xlsx")  # the endings of the files that `snakemake tables` does not make
 SHAPE = (14, 12, 10)
 LAS = np.array([[-2.0, 0, 0, 13], [0, 2, 0, -11], [0, 0, 2, -9], [0, 0, 0, 1]])
 NAMES = {1: "Tract R", 2: "Tract L", 7: "Pédoncule"}

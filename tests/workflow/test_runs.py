@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from in_process import make_tables
 from numpy.testing import assert_allclose
-from studies import (
+from studies import OF_PAGES, (
     BIN,
     LAS,
     Study,
@@ -45,7 +45,7 @@ def test_targets_and_reruns(study):
 
     study.configure(models=models)
     assert "extract" not in rules_run(study.snakemake("tables"))
-    assert not [name for name in study.files() if name.endswith(".html")]
+    assert not [name for name in study.files() if name.endswith(OF_PAGES)]
     output = study.snakemake("results/index.html")
     assert sorted(rules_run(output)) == [
         "documents",
@@ -56,6 +56,7 @@ def test_targets_and_reruns(study):
         "report",
         "sweep",
     ]
+    assert f"Start with summary.tsv, tables.docx, tables.xlsx in {study.root.resolve()}/results/m\n" in output
     assert output.rstrip().endswith(f"Report: {study.root.resolve()}/results/index.html")
     assert "Warning" not in output
     assert "Nothing to be done" in study.snakemake("qc", "tables", "all")

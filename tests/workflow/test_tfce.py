@@ -2,7 +2,7 @@
 
 import nibabel as nib
 import numpy as np
-from studies import SHAPE, fresh_results, nifti, rules_run, without_manifest
+from studies import OF_PAGES, SHAPE, fresh_results, nifti, rules_run, without_manifest
 from web_pages import Page
 
 
@@ -22,7 +22,7 @@ def test_turning_it_on_and_off_refits_no_roi(study):
     assert {"mask_rois", "extract", "screen", "fit"}.isdisjoint(rules_run(output))
     assert "By TFCE over 840 voxels, FA differs between patient and control in 5 clusters" in output
     afresh = fresh_results(study, "all", "figures")
-    tables = {name: afresh[name] for name in afresh if not name.endswith(".html") and "/figures/" not in name}
+    tables = {name: afresh[name] for name in afresh if not name.endswith(OF_PAGES) and "/figures/" not in name}
     assert tables == without_manifest(study.files())
 
     fresh = study.root.with_name("fresh")
