@@ -134,6 +134,8 @@ class ScoredMeasure:
         control = self.people.control
         has_p = np.isfinite(scores.p)
         start = f"{self.info.measure} against {counted(int(scores.counted.sum()), 'control')}:"
+        if np.isnan(scores.deviation).all():
+            return f"{start} nobody could be scored, since too few controls have values."
         if not has_p.any():
             scored = counted(int(np.isfinite(scores.deviation).sum()), row)
             return f"{start} scores for {scored}, but no p-values, which need {LEAST_CONTROLS} controls."

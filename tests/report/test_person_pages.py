@@ -4,7 +4,7 @@ import re
 
 import nibabel as nib
 from in_process import make_results
-from studies import Patients, nifti
+from studies import Patients, add_md, nifti
 
 from roiqif.report import individuals
 
@@ -40,3 +40,14 @@ def test_among_many_people_only_the_flagged_get_a_page(tmp_path, monkeypatch):
     drawn = {path.stem for path in (study.root / "results/individuals/people").iterdir()}
     assert drawn == flagged & {"022", "023", "024"} == {"024"}
     assert "only those with a flag have a page" in study.files()["index.html"].decode()
+
+
+def test_controls_alone_are_scored_against_each_other_in_each_measure(tmp_path):
+    study = Patients(tmp_path)
+    add_md(study)
+    study.configure(individuals={"controls": {"group": ["control", "patient"]}})
+    make_results(study.root, "all")
+    fa, md = (study.result(f"individuals/{measure}/scans.tsv") for measure in ("FA", "MD"))
+    assert sorted(round(24 * md.p)) == list(range(1, 25))
+    assert fa.subject[fa.p.idxmin()] == "024"
+    assert not (study.root / "results/individuals/people").exists()
