@@ -15,9 +15,10 @@ import pandas as pd
 import pytest
 from in_process import make_tables
 from numpy.testing import assert_allclose
-from studies import OF_PAGES, (
+from studies import (
     BIN,
     LAS,
+    OF_PAGES,
     Study,
     atlas_volume,
     fresh_results,
