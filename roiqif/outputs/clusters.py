@@ -113,6 +113,7 @@ def _cluster(number: int, members: Array, corrected: CorrectedMap, signed: bool,
         if covered:
             shares.append((index, covered / regions.size(region)))
     t = float(corrected.t[members[peak]])
+    owner = int(regions.owners()[members[peak]])
     return Cluster(
         number=number,
         sign=int(np.sign(t)) if signed else 0,
@@ -121,4 +122,5 @@ def _cluster(number: int, members: Array, corrected: CorrectedMap, signed: bool,
         t=t,
         p_fwer=float(corrected.p[members[peak]]),
         rois=sorted(shares, key=lambda entry: -entry[1]),
+        peak_roi=owner if owner >= 0 else None,
     )

@@ -72,6 +72,7 @@ class Cluster:
     t: float
     p_fwer: float
     rois: list[tuple[int, float]]  # the position of each that it touches and the share covered, the largest first
+    peak_roi: int | None  # the position of the one that holds its peak
 
 
 @dataclass(frozen=True)

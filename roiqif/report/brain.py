@@ -66,6 +66,7 @@ class Brain:
         frame: tuple[Array, float],
         outline: bool = False,
         size: int = _PIXELS,
+        shades: tuple[float, float] | None = None,
     ) -> Array:
         """A square picture, top row first: a plane at the preview step, under an overlay with a value a voxel."""
         centre, side = frame
@@ -74,7 +75,7 @@ class Brain:
         columns = centre[across] + steps / self.grid.spacing[across] * (-1 if across == 0 else 1)
         rows = centre[up] - steps / self.grid.spacing[up]
         at = (columns[None, :], rows[:, None])
-        low, high = self.shades
+        low, high = shades or self.shades
         values = _sampled(plane, at, self.grid.preview_step)
         grey = np.where(values == 0, 0, 200 * np.clip((values - low) / (high - low or 1), 0, 1)).astype(np.uint8)
         if outline:
@@ -124,6 +125,15 @@ class Brain:
             return pixels.reshape(*shape, 4)
 
         return overlay
+
+
+def own_shades(planes: Sequence[Array]) -> tuple[float, float]:
+    """The values to draw darkest and lightest, so that a scan shows its anatomy whatever its level and scale."""
+    values = np.concatenate([plane[np.isfinite(plane) & (plane != 0)] for plane in planes])
+    if not len(values):
+        return 0, 1
+    low, high = np.percentile(values, [2, 98])
+    return low - (0.15 * (high - low) or abs(high)), high  # the darkest tissue stays lighter than the background
 
 
 def _sampled(plane: Array, at: tuple[Array, Array], step: int) -> Array:

@@ -1,4 +1,4 @@
-"""A map of the whole brain: nilearn's glass brain and slice viewer. Only the overview pays for its import."""
+"""A map of the whole brain: nilearn's glass brain, and the slice viewer. Only the first pays for nilearn's import."""
 
 import warnings
 from dataclasses import dataclass
@@ -16,8 +16,9 @@ from roiqif.inference.design import Hypothesis
 from roiqif.report import brain, canvas, wording
 from roiqif.report.canvas import Drawing
 from roiqif.report.findings import found_rois
-from roiqif.report.viewer import mended
+from roiqif.report.viewer import Layer, viewer_data
 from roiqif.report.views import MeasureView
+from roiqif.sources.regions import Regions
 
 _MNI_BOX = np.array([[-80, -115, -75], [80, 80, 90]])[:, :, None]
 
@@ -35,7 +36,7 @@ def _plotting() -> Any:
 
 @dataclass(frozen=True)
 class BrainMap:
-    """Signed values at some voxels. The glass brain has those that are `shown`, and the viewer all."""
+    """Signed values at some voxels. The glass brain has those that are `shown`, and the viewer all but NaN."""
 
     background: brain.Brain
     indices: Array
@@ -44,6 +45,8 @@ class BrainMap:
     peak: int  # where the viewer opens
     limit: float  # of the colours
     what: str
+    regions: Regions  # whose points these are
+    elsewhere: str = "No value"
 
     @cached_property
     def _affine(self) -> Array:
@@ -101,21 +104,12 @@ class BrainMap:
         return self._draw_on_mean_map(scale), "averaged along each line of sight"
 
     def viewer(self) -> str:
-        """A page of its own, with every script inside it."""
-        from nilearn.image import resample_img
-
-        background = nib.Nifti1Image(self.background.mean, self._affine)
-        sizes = np.linalg.norm(self._affine[:3, :3], axis=0)
-        peak = nib.affines.apply_affine(self._affine, self.indices[:, self.peak] // self.background.grid.preview_step)
-        with warnings.catch_warnings(action="ignore"):
-            if np.ptp(sizes) > 0.01 * sizes.min():  # the viewer draws every voxel square
-                cubes = np.eye(3) * max(sizes.min(), (sizes * background.shape).max() / 128)
-                background = resample_img(background, cubes, interpolation="nearest", force_resample=True)
-            limits = {"vmax": self.limit, "threshold": 1e-6 * self.limit, "resampling_interpolation": "nearest"}
-            view = _plotting().view_img(
-                self._image(self.values != 0), background, tuple(peak), black_bg=True, dim=0, **limits
-            )
-        return mended(view.html, self.limit)
+        known = np.isfinite(self.values)
+        rois = self.regions.owners()[known]
+        what = canvas.capital(self.what)
+        layer = Layer(self.indices[:, known], self.values[known], rois, self.regions.names, what, self.elsewhere)
+        scale = brain.colour_scale("RdBu_r", -self.limit, self.limit)
+        return viewer_data(self.background, layer, scale, self.indices[:, self.peak], self.indices)
 
 
 def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesis) -> BrainMap:
@@ -130,7 +124,8 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
     column = max(peaks, key=lambda peak: peak.joint_t).column if peaks else 0
     is_curve = bool(hypothesis.meaning.curve)
     measure = view.info.measure.name
-    effect, joint_t = np.zeros((2, len(regions.points)))
+    effect = np.full(len(regions.points), np.nan)
+    joint_t = np.zeros(len(regions.points))
     shown = np.zeros(len(regions.points), bool)
     for i in regions.painting_order():
         fit = view.fit(i)
@@ -148,6 +143,7 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
         peak=int((joint_t * shown).argmax()),
         limit=float(np.quantile(np.abs(effect[shown]), 0.995)) or 1.0,
         what=wording.statistic_of(measure, hypothesis) if is_curve else wording.quantity(measure, hypothesis, column),
+        regions=regions,
     )
 
 

@@ -1,12 +1,14 @@
 """Fills the HTML templates. Every value is escaped, whatever the template's name."""
 
 import math
+import re
 from functools import cache
 from itertools import groupby
 from typing import Any
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from roiqif import __version__
 from roiqif._problems import listing
@@ -15,7 +17,9 @@ from roiqif.records import numbers
 from roiqif.report.course import course_cell
 from roiqif.report.leading import average_shows_it, leading_column
 from roiqif.report.places import place_text
+from roiqif.report.private_paths import without_folders
 from roiqif.report.verdict import size_cell
+from roiqif.report.viewer import viewer_id
 from roiqif.report.wording import with_interval
 
 
@@ -40,6 +44,18 @@ def _figure_rows(pictures: list[Any]) -> list[list[Any]]:
     return rows
 
 
+def _with_peak_links(text: str, peaks: list[Any], viewer: str) -> Markup:
+    """Links each peak that a text names to its place in the viewer at this address."""
+    places = {place_text(peak): peak.place for peak in peaks if viewer and "x" in peak.place}
+    if not places:
+        return escape(text)
+    parts = re.split(f"({'|'.join(map(re.escape, places))})", text)
+    for i in range(1, len(parts), 2):
+        at = ",".join(f"{places[parts[i]][axis]:.4f}" for axis in "xyz")
+        parts[i] = Markup('<a class="peak" href="{}@{}">{}</a>').format(viewer, at, parts[i])
+    return Markup().join(parts)
+
+
 @cache
 def _templates() -> Environment:
     environment = Environment(
@@ -56,6 +72,8 @@ def _templates() -> Environment:
         "head_count": numbers.head_count,
         "percent": numbers.percent,
         "url": quote,
+        "with_peak_links": _with_peak_links,
+        "without_folders": without_folders,
         "listing": listing,
         "sortable": lambda v: "" if math.isnan(v) else f"{v:.6g}",
     }
@@ -71,6 +89,7 @@ def _templates() -> Environment:
         "size_cell": size_cell,
         "spanning": spanning,
         "with_interval": with_interval,
+        "viewer_id": viewer_id,
         "version": __version__,
     }
     return environment

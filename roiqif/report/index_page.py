@@ -19,11 +19,12 @@ from roiqif.outputs.table2 import Table2
 from roiqif.records.cautions import sentences
 from roiqif.records.numbers import head_count, same_counts
 from roiqif.records.placebo import Placebo, PlaceboCount
-from roiqif.records.results import HypothesisTest
+from roiqif.records.results import LEVEL, HypothesisTest
 from roiqif.report import comparison_text, findings, sides_text, tfce_text, wording
 from roiqif.report.brain import Brain
 from roiqif.report.canvas import Drawing
 from roiqif.report.covariate_figures import curve_figures
+from roiqif.report.distributions import distributions
 from roiqif.report.glass import BrainMap, effect_glass_brain, effect_map
 from roiqif.report.html import render
 from roiqif.report.methods_text import OF_CLOSED_TESTING, REFERENCES, methods_paragraph
@@ -71,6 +72,7 @@ def index_page(
         placebo_limit=placebo.LIMIT,
         names=regions.names,
         statements=list(dict.fromkeys(line for quality in qualities for line in quality.info.statements)),
+        distributions=distributions((collated.model for collated, _ in models), study.display),
         checks=list(map(_quality, qualities)),
         references=sorted(
             [*REFERENCES, *[tfce_text.REFERENCE] * has_tfce, *OF_CLOSED_TESTING * (study.correction == "closed")]
@@ -111,7 +113,7 @@ def overview(view: MeasureView, hypothesis: Hypothesis) -> tuple[Drawing, BrainM
 
 
 def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, Any]]:
-    """By measure and hypothesis. Only the clearest maps get figures, and fewer still a viewer."""
+    """By measure and hypothesis. Only the clearest maps get figures."""
     tests = []
     for view in views:
         if view.results.tfce:
@@ -122,15 +124,15 @@ def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, 
         measure = view.info.measure.name
         test = results.test(hypothesis.name)
         figures = TfceView(view, hypothesis)
-        has_viewer = test.clusters and rank < _MOST_VIEWERS
+        is_drawn = rank < _MOST_OVERVIEWS and not view.results.model.spec.like
         sections[measure, hypothesis.name] = {
             "sentence": tfce_text.finding(view.info, view.results, results, hypothesis),
             "warnings": results.search.warnings,
             "note": sentences(*test.cautions, *results.search.cautions),
             "clusters": [(cluster, tfce_text.direction(measure, hypothesis, cluster)) for cluster in test.clusters],
             "statistic": "t" if len(hypothesis.side.parts) == 1 else "√(qF)",
-            "pictures": [drawing.picture() for drawing in figures.overviews()] if rank < _MOST_OVERVIEWS else [],
-            "viewer": figures.brain_map(view.brain).viewer() if view.brain and has_viewer else "",
+            "pictures": [drawing.picture() for drawing in figures.overviews()] if is_drawn else [],
+            "viewer": figures.brain_map(view.brain).viewer() if view.brain and test.clusters else "",
             "what": figures.what,
         }
     return sections
@@ -164,6 +166,7 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
         "heading": findings.model_heading(views[0].info.study, collated.measures),
         "measures": [_measure(view, pictures, rates[m] if rates else []) for m, view in enumerate(views)],
         "viewers": viewers,
+        "has_slices": bool(views[0].brain),
         "tfce": _tfce_sections(views),
         "joint_orders": [_reading_order([joint.test for joint in tests]) for tests in joint_by_hypothesis],
         "blended": list(map(wording.blend_note, collated.model.blended)),
@@ -194,6 +197,7 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
             "finding": finding,
             "warnings": beside([*view.warnings, *placebo_warnings], hypothesis.name),
             "order": _reading_order([roi.fit.test(hypothesis.name) for roi in results.rois]),
+            "found_overall": overall.p < LEVEL,
             "tested": not isnan(overall.p),
             "overview": overviews.get((info.measure.name, hypothesis.name), []),
             "forests": [each.picture() for each in forests(view, hypothesis)] if drawn and not isnan(overall.p) else [],

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from roiqif.inference.design import Hypothesis
+from roiqif.outputs.display import with_unit
 from roiqif.records.numbers import number, p_equals
 from roiqif.records.results import HypothesisTest
 from roiqif.report import canvas, wording
@@ -18,14 +19,14 @@ from roiqif.report.roi_figures import MOST_COLUMNS, group_curves
 from roiqif.report.views import MeasureView, RoiView
 
 _MOST_ROWS = 60
-_ONE_COLUMN = 12
+_TALLEST = 8.5  # inches of rows that fit on a journal's page
 _CELL = 0.85
 
 
 def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     """A forest plot for each of a hypothesis's columns; of many, for those that most findings speak of.
 
-    A long plot comes in two halves on one scale. A curve gets none, since its columns have no meaning one by one.
+    One too tall for a page comes in two halves on one scale. A curve gets none: its columns mean nothing one by one.
     """
     if hypothesis.meaning.curve:
         return
@@ -51,7 +52,7 @@ def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
         if len(rois) < len(everyone):
             caption += f" Only the {len(rois)} ROIs with the least p are drawn."
         room = 0.06 * np.ptp(ends) or 1
-        plots = [rows[:half], rows[half:]] if len(rows) >= _ONE_COLUMN else [rows]
+        plots = [rows[:half], rows[half:]] if LINE * heights.sum() > _TALLEST else [rows]
         for k, plot_rows in enumerate(plots):
             axes = forest(plot_rows, canvas.capital(what))
             axes.set_xlim(ends.min() - room, ends.max() + room)
@@ -63,19 +64,24 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
     count = len(view.regions.items)
     groups = groups_of(view.results.model, hypothesis, hypothesis.about)
     across = count if count <= 5 else min((5, 4, 6, 3), key=lambda n: -count % n)
-    width = WIDE / max(across, 2)
+    plot = _CELL * (1.5 if across < 4 else 1)
+    y_title = canvas.wrap(with_unit(f"Mean {view.info.name}", view.info.unit), plot + 0.3)
+    indent = 0.03 + LINE * (1 + y_title.count("\n"))
+    width = (WIDE - indent) / max(across, 2)
     key = [("▬", group.colour, group.name) for group in groups[: len(canvas.PALETTE)]]
     titles = [canvas.wrap(name, width - 0.15) for name in view.regions.names]
-    plot = _CELL * (1.5 if across < 4 else 1)
     cell = plot + 0.27 + LINE * (2 + max(title.count("\n") for title in titles))
     top = -(-count // across) * cell
     axes = canvas.sheet(top + canvas.key_height([name for *_, name in key], WIDE) - LINE, width=WIDE)
     canvas.key(axes.figure, key)
     for i, title in enumerate(titles):
         row, column = divmod(i, across)
-        left = (WIDE - width * min(across, count - row * across)) / 2 + column * width  # a short last row is centred
+        in_row = min(across, count - row * across)
+        left = (WIDE + indent - width * in_row) / 2 + column * width  # a short last row is centred
         bottom = top - (row + 1) * cell + 0.2
         middle = left + width / 2
+        if not column:
+            axes.text(left, bottom + plot / 2, y_title, rotation=90, ha="right", va="center", ma="center")
         fit = view.results.rois[i].fit
         _cell_heading(axes, title, fit.test(hypothesis.name), middle, bottom + plot)
         if fit.points and fit.n:
@@ -131,6 +137,8 @@ def _cell(axes: Axes, roi: RoiView, hypothesis: Hypothesis, groups: list[Group],
         axes.text(left - 0.03, float(y(value)), number(value, high - low), ha="right", va="center", size=5.5)
     for node, side in ((at[0], "left"), (at[-1], "right")):
         axes.text(float(x(node)), bottom - 0.1, f"{node:.4g}", ha=side, size=5.5)
+    x_title = "Position (mm)" if roi.info.study.has_images else "Node"
+    axes.text(left + width / 2, bottom - 0.17, x_title, ha="center", size=6)
     if not roi.fit.test(hypothesis.name).found:
         return
     for peak in roi.result.peaks_of(hypothesis.name):

@@ -47,12 +47,9 @@ def _thumbnails(quality: Quality, background: brain.Brain) -> Drawing:
     regions = quality.regions
     grid = background.grid
     shown = quality.screen.thumbnails
-    labels = np.zeros(len(regions.points), int)
-    for i in regions.painting_order():
-        labels[regions.items[i].columns] = i + 1
     indices = grid.indices(regions.points)
     planes = [grid.preview_step * k for k in thumbnail_planes(grid, regions.points)]
-    outlines = background.painted(indices, labels)
+    outlines = background.painted(indices, regions.owners() + 1)
     frame = background.frame(indices)
     columns = [("Mean of all", [background.plane(*cut) for cut in zip(CUTS, planes, strict=True)])]
     columns += [(thumbnail.scan, thumbnail.planes) for thumbnail in shown]
@@ -60,13 +57,14 @@ def _thumbnails(quality: Quality, background: brain.Brain) -> Drawing:
     titles = [canvas.wrap(name, WIDE / 4 - 0.1) for name, _ in columns]
     axes = canvas.sheet(2 * side + 0.15 + LINE * (1 + max(title.count("\n") for title in titles)), width=WIDE)
     for k, (title, (_, slices)) in enumerate(zip(titles, columns, strict=True)):
+        shades = brain.own_shades(slices)
         for row, (cut, index, plane) in enumerate(zip(CUTS, planes, slices, strict=True)):
-            pixels = background.pixels(plane, outlines(cut, index), cut, frame, outline=True)
+            pixels = background.pixels(plane, outlines(cut, index), cut, frame, outline=True, shades=shades)
             left = (4 - len(columns)) * WIDE / 8 + k * WIDE / 4 + 0.02
             brain.show(axes, pixels, cut, left, (1 - row) * (side + 0.04), side, "" if row else title)
     caption = (
         f"The ROIs outlined on the mean {quality.info.measure} map, and on the {quality.info.study.row}s that lie "
-        "farthest from it. Check that the outlines sit on the same structures in each."
+        "farthest from it. Check that the outlines sit on the same structures in each. Each has its own grey scale."
     )
     return Drawing(axes.figure, "portraits", "Two slices of the mean map and of the oddest ones, outlined.", caption)
 

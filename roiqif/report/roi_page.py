@@ -17,6 +17,7 @@ from roiqif.report.html import render
 from roiqif.report.lesion_figures import scan_counts
 from roiqif.report.paper_figures import paper_figures
 from roiqif.report.roi_figures import finding_figures, s_figures
+from roiqif.report.roi_viewer import roi_viewer
 from roiqif.report.tfce_figures import TfceView
 from roiqif.report.verdict import verdict
 from roiqif.report.views import RoiView
@@ -36,7 +37,7 @@ def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str]) 
         response=sides_text.explanation([roi.info for roi in measures], first.model),
         warnings=list(dict.fromkeys(str(warning) for roi in measures for warning in roi.warnings)),
         joint=[test for test in joint if len(test.measures) > 1],
-        measures=list(map(_measure, measures)),
+        measures=[_measure(roi, files) for roi in measures],
         previous=(files[first.index - 1], names[first.index - 1]) if first.index else None,
         following=(files[first.index + 1], names[first.index + 1]) if first.index + 1 < len(files) else None,
     )
@@ -56,14 +57,19 @@ def _finding_pictures(roi: RoiView, fitted: list[Hypothesis]) -> dict[str, list[
     return pictures
 
 
-def _measure(roi: RoiView) -> dict[str, Any]:
+def _measure(roi: RoiView, files: list[str]) -> dict[str, Any]:
+    names = roi.whole.regions.names
     hypotheses = roi.whole.results.hypotheses
     screen = roi.whole.screen.rois[roi.index]
     rows = roi.model.rows
     # The data were cleaned for the whole study, but this page counts only the model's scans.
     cleaning = replace(screen.cleaning, rows=screen.cleaning.rows[rows], filled=screen.cleaning.filled[rows])
     fitted = [hypothesis for hypothesis in hypotheses if hypothesis.name in roi.fit.effects]
-    pictures = _finding_pictures(roi, fitted)
+    # Drawing takes most of a run's time, so there are no figures where few would look. A model that is like another
+    # would nearly repeat that one's.
+    repeats = bool(roi.model.spec.like)
+    pictures = _finding_pictures(roi, [each for each in fitted if not repeats or roi.fit.test(each.name).found])
+    has_folded = bool(fitted) and not repeats and roi.index in roi.whole.clearest_rois
     covariates = [
         _covariate(roi, hypothesis) | {"pictures": pictures.get(hypothesis.name, [])} for hypothesis in hypotheses
     ]
@@ -72,9 +78,10 @@ def _measure(roi: RoiView) -> dict[str, Any]:
         "roi": roi.result,
         "covariates": covariates,
         "scan_counts": [drawing.picture() for drawing in scan_counts(roi, fitted[0])] if fitted else [],
-        "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if fitted else [],
+        "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if has_folded else [],
+        "folded_on": [] if has_folded or repeats else [(files[i], names[i]) for i in roi.whole.clearest_rois],
         "has_paper": roi.model.fits_paper,
-        "diagnostics": [drawing.picture() for drawing in paper_figures(roi)],
+        "diagnostics": [drawing.picture() for drawing in paper_figures(roi)] if has_folded else [],
         "notes": list(dict.fromkeys((line.method, line.note) for line in roi.fit.estimates if line.note)),
         "size": roi.whole.regions.size(roi.region),
         "hides_terms": any(is_curve_coefficient(line.term) for line in roi.fit.estimates),
@@ -106,5 +113,6 @@ def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
         "bends": bends_along_roi(hypothesis),
         "statistic": wording.statistic(hypothesis),
         "columns": hypothesis.side.columns,
+        "viewer": roi_viewer(roi, hypothesis),
         "peaks": roi.result.peaks_of(name),
     }

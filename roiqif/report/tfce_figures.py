@@ -46,8 +46,11 @@ class TfceView:
 
     def brain_map(self, background: brain.Brain) -> BrainMap:
         peak = int(np.nanargmax(np.abs(self._map.tfce)))
-        values = np.where(self._found, self._map.evidence, 0)
-        return BrainMap(background, self._regions.lattice(), values, self._found, peak, self._limit, _LABEL)
+        values = np.where(self._found, self._map.evidence, np.nan)
+        regions = self._regions
+        return BrainMap(
+            background, regions.lattice(), values, self._found, peak, self._limit, _LABEL, regions, "No cluster"
+        )
 
     def overviews(self) -> Iterator[Drawing]:
         """The figures of the whole map, if it has a cluster."""

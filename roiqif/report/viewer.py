@@ -1,32 +1,75 @@
-"""Mends the page of nilearn's slice viewer."""
+"""What the slice viewer is told of a map. `templates/viewer.js` draws it."""
 
+import base64
+import hashlib
 import json
-import re
+import zlib
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
 
+from roiqif._linalg import Array
 from roiqif.records.numbers import number
+from roiqif.report.brain import Brain
 
-# The viewer reads its canvases back, and Chromium logs a warning unless they were made for that.
-_READ_OFTEN = """<script>const plain = HTMLCanvasElement.prototype.getContext;
-HTMLCanvasElement.prototype.getContext = function (kind) { return plain.call(this, kind, {willReadFrequently: true}); };
-</script></head>"""
-_SETTINGS = re.compile(r"(?<=var brain = brainsprite\()\{.*\}(?=\);)")
-_NAMES_THE_NEXT_SLICE = "numSlice.X+1,"  # in the script of nilearn 0.13
+_GREYS = 50  # of the background: more would only make the page larger
+_COLOURS = 65
 
 
-def mended(page: str, limit: float) -> str:
-    """The viewer then names the slice that it draws, and its colour bar shows small numbers too."""
-    found = _SETTINGS.search(page)
-    if found:
-        settings = json.loads(found[0])
-        if _NAMES_THE_NEXT_SLICE in page:
-            affine = np.array(settings["affine"])
-            affine[:3, 3] -= affine[:3, :3].sum(axis=1)
-            settings["affine"] = affine.tolist()
-            settings["numSlice"] = {axis: index + 1 for axis, index in settings["numSlice"].items()}
-        settings["colorMap"] |= {"low": number(-limit, limit), "high": number(limit, limit)}
-        page = page.replace(found[0], json.dumps(settings))
-        page = re.sub(r"displayFloat\((\w+)\.colorMap\.min,[^)]*\)", r"\1.colorMap.low", page)
-        page = re.sub(r"displayFloat\((\w+)\.colorMap\.max,[^)]*\)", r"\1.colorMap.high", page)
-    return page.replace("</head>", _READ_OFTEN, 1)
+@dataclass(frozen=True)
+class Layer:
+    """Values at some voxels, each with the ROI that holds it."""
+
+    indices: Array
+    values: Array
+    rois: Array  # positions among `names`, or -1
+    names: tuple[str, ...]
+    what: str
+    elsewhere: str  # what is said of a voxel without a value
+
+
+def viewer_id(*names: str) -> str:
+    """The same on every page, so that a peak's link can name a viewer whatever letters the names have."""
+    return "viewer-" + hashlib.sha256(json.dumps(names).encode()).hexdigest()[:8]
+
+
+def viewer_data(background: Brain, layer: Layer, scale: ScalarMappable, start: Array, around: Array) -> str:
+    """JSON, with every voxel's own value. The slices frame the voxels `around`, and open at the indices `start`."""
+    grid = background.grid
+    step = grid.preview_step
+    centre, side = background.frame(around)
+    reach = side / 2 / grid.spacing
+    first = np.maximum((centre - reach) // step, 0).astype(int)
+    last = ((centre + reach) // step).astype(int) + 1
+    mean = background.mean[tuple(slice(low, high + 1) for low, high in zip(first, last, strict=True))]
+    darkest, lightest = background.shades
+    grey = np.where(mean == 0, 0, np.clip((mean - darkest) / (lightest - darkest or 1), 0, 1))
+    voxels = np.ravel_multi_index(tuple(layer.indices), grid.shape, order="F")
+    order = np.argsort(voxels)
+    low, high = scale.get_clim()
+    data = {
+        "shape": list(map(int, grid.shape)),
+        "spacing": grid.spacing.tolist(),
+        "toWorld": grid.affine[:3].tolist(),
+        "toVoxel": np.linalg.inv(grid.affine)[:3].tolist(),
+        "centre": centre.tolist(),
+        "side": side,
+        "start": start.tolist(),
+        "background": {"step": step, "first": first.tolist(), "shape": mean.shape},
+        "greys": _packed(np.nan_to_num(grey * _GREYS).round().ravel("F") * (200 // _GREYS), "u1"),
+        "gaps": _packed(np.diff(voxels[order], prepend=0), "<u4"),
+        "values": _packed(layer.values[order], "<f4"),
+        "rois": _packed(layer.rois[order], "<i4"),
+        "names": layer.names,
+        "what": layer.what,
+        "elsewhere": layer.elsewhere,
+        "range": [low, high],
+        "ends": [number(end, (high - low) / 2) for end in (low, high)],
+        "colours": scale.to_rgba(np.linspace(low, high, _COLOURS), bytes=True)[:, :3].tolist(),
+    }
+    return json.dumps(data, separators=(",", ":"))
+
+
+def _packed(values: Array, dtype: str) -> str:
+    return base64.b64encode(zlib.compress(values.astype(dtype).tobytes(), 3)).decode()

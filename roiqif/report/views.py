@@ -20,6 +20,8 @@ from roiqif.report.brain import Brain
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import pieces
 
+_CLEAREST_ROIS = 3
+
 
 @dataclass(frozen=True)
 class MeasureView:
@@ -40,6 +42,12 @@ class MeasureView:
         """Every warning about the study's input, this measure's values, the model and its fit."""
         about_data = [*self.info.study.warnings, *self.info.named(self.screen.warnings)]
         return [*about_data, *self.results.model.warnings, *warnings_after_fitting(self.info, self.results)]
+
+    @cached_property
+    def clearest_rois(self) -> list[int]:
+        """The positions of the few ROIs with the least p, among those that were tested."""
+        least = [min((test.p for test in roi.fit.tests if test.p >= 0), default=np.inf) for roi in self.results.rois]
+        return [i for i in np.argsort(least, kind="stable")[:_CLEAREST_ROIS].tolist() if least[i] <= 1]
 
 
 class RoiView:

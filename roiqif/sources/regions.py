@@ -60,6 +60,13 @@ class Regions:
         """
         return sorted(range(len(self.items)), key=lambda i: (not self.items[i].merged, -len(self.items[i].columns)))
 
+    def owners(self) -> Array:
+        """For each point, the position of the ROI that a map shows there, or -1 if none holds it."""
+        owners = np.full(len(self.points), -1)
+        for position in self.painting_order():
+            owners[self.items[position].columns] = position
+        return owners
+
     def points_of(self, region: Region) -> Array:
         return self.points[region.columns]
 

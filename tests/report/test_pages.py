@@ -42,7 +42,7 @@ def test_names_stay_text(nasty):
     for path in paths:
         page = Page(path)
         assert not {"b", "i", "u", "em"} & {tag for tag, _ in page.tags}
-        assert len(page.all("script")) == (path.name == "index.html")
+        assert len(page.all("script")) == (path.name == "index.html" or bool(page.all("canvas")))
         assert "+<b>1" in page.text
     for path in (nasty.root / "results").rglob("*.svg"):
         assert not [node for node in ElementTree.parse(path).iter() if node.tag.endswith(("script", "}em", "}u"))]

@@ -64,7 +64,7 @@ def test_tfce_finds_the_planted_effects_and_no_others(demo):
 def test_figures_for_a_paper(demo):
     folder = demo / "results/lapses/figures"
     stems = {path.stem for path in folder.glob("*.pdf")}
-    assert len(stems) == 3 + 2 + 3 * 5  # the overviews, TFCE's, and five for each finding
+    assert len(stems) == 2 + 2 + 3 * 5  # the overviews, TFCE's, and five for each finding
     assert stems == {part.partition("\n")[0] for part in (folder / "captions.txt").read_text().split("\n\n")}
     for stem in stems:
         pdf, svg = (folder / f"{stem}.pdf").read_bytes(), ElementTree.parse(folder / f"{stem}.svg").getroot()
@@ -150,11 +150,11 @@ def test_in_a_browser(demo):
         page.set_viewport_size({"width": 375, "height": 800})
         page.reload()
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        viewer = page.frame_locator("iframe >> nth=0").locator("canvas").first
+        viewer = page.locator("canvas").first
         before = viewer.screenshot()
         viewer.click(position={"x": 40, "y": 60})
         assert viewer.screenshot() != before
-        tests, names = read_result(demo, "lapses/tests.tsv"), page.locator("table.sortable tbody a")
+        tests, names = read_result(demo, "lapses/tests.tsv"), page.locator("table.sortable tbody td:first-child a")
         button = page.get_by_role("button", name=re.compile(r"^p\W*$"))
         button.click()
         assert names.all_inner_texts() == tests.sort_values("p", kind="stable").name.tolist()
