@@ -142,6 +142,7 @@ class Sizes:
     def study_needs(self) -> dict[str, Need]:
         cells = self.scans * len(self.rois) * self.measures
         points = self.rois.sum()
+        writing = 0.1 * len(self.rois) * self.measures  # Word takes about a millisecond a cell
         drawn = 100 * (cells + points + self.search)
         return {
             "mask_rois": Need.of(60 * self.grid_voxels, 10),
@@ -157,7 +158,7 @@ class Sizes:
             "provenance": Need.of(64 * cells, 0),
             "report": Need.of(2**28 + drawn + 5e4 * len(self.rois) * self.models, 5 * self.models),
             "compare": Need.of(1e5 * len(self.rois) * self.measures + 100 * cells, 1),
-            "documents": Need.of(1e6 * len(self.rois) * self.measures + 500 * cells, 5 + 5e-5 * cells),
+            "documents": Need.of(1e6 * len(self.rois) * self.measures + 500 * cells, 5e-5 * cells + writing),
             "publish": Need.of(0, 0.01 * len(self.rois) * self.models),
         }
 
