@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from roiqif.inference.random_effects import Pooled
+from roiqif.meta.names import Names
 from roiqif.meta.pooling import Lead, PooledQuantity
 from roiqif.meta.sites import Site, SiteEstimate
 from roiqif.records.cautions import Flag, sentences
@@ -11,13 +12,13 @@ from roiqif.report.canvas import BLUE, Drawing, Picture
 from roiqif.report.forest import ForestRow, forest, row_heights
 from roiqif.report.html import render
 
-_KINDS = {"mean": "effect on the ROI mean", "robust": "robust estimate", "d": "Cohen's d"}
 _NO_DIFFERENCE = 1e-6  # standard errors
 
 
 def meta_page(model: str, sites: list[Site], results: list[PooledQuantity], warnings: list[str]) -> str:
     shown = _without_repeats(results)
     rois = [list(in_roi) for _, in_roi in groupby(shown, key=lambda result: result.key.roi)]
+    names = Names.of(sites)
     adjustments = {site.model["adjust"] for site in sites}
     return render(
         "meta.html",
@@ -25,15 +26,15 @@ def meta_page(model: str, sites: list[Site], results: list[PooledQuantity], warn
         model=model,
         sites=sites,
         adjust=adjustments.pop() if len(adjustments) == 1 else None,
-        references=_references(sites[0]),
+        references=names.references(),
         warnings=warnings,
-        effect_name=_effect_name,
+        effect_name=names.effect,
         weights={result.weights for result in shown},
         few_sites=[result for result in shown if result.lead is Lead.COMMON],
         many_sites=[result for result in shown if result.lead is Lead.RANDOM],
         not_pooled=[result for result in shown if result.lead is Lead.NEITHER],
         places={in_roi[0].key.roi: place for place, in_roi in enumerate(rois, 1)},
-        rois=[(in_roi[0].name, [_forest(result) for result in in_roi if result.sites]) for in_roi in rois],
+        rois=[(in_roi[0].name, [_forest(each, names) for each in in_roi if each.sites]) for in_roi in rois],
     )
 
 
@@ -55,18 +56,8 @@ def _same(robust: dict[str, SiteEstimate], means: dict[str, SiteEstimate]) -> bo
     return all(abs(first.estimate - second.estimate) < _NO_DIFFERENCE * first.se for first, second in pairs)
 
 
-def _references(site: Site) -> list[str]:
-    """What the formula's levels are compared with. The sites agree on these."""
-    factors = site.factors()
-    return [f"{name} = {level}" for name, level in (site.references or {}).items() if name in factors]
-
-
-def _effect_name(result: PooledQuantity) -> str:
-    return f"{result.measure}, {result.key.term}: {_KINDS[result.key.kind]}"
-
-
-def _forest(result: PooledQuantity) -> Picture:
-    what = _effect_name(result)
+def _forest(result: PooledQuantity, names: Names) -> Picture:
+    what = names.effect(result)
     rows = []
     for name, site in result.sites.items():
         own = site.alone()
@@ -94,4 +85,4 @@ def _forest(result: PooledQuantity) -> Picture:
 
 def _in_words(pooled: Pooled) -> str:
     estimate = number(pooled.estimate, pooled.ci_high - pooled.estimate, signed=True)
-    return f"{estimate} ({interval(pooled.ci_low, pooled.ci_high)}), uncorrected {p_equals(pooled.p)}"
+    return f"{estimate} (95% CI {interval(pooled.ci_low, pooled.ci_high)}), uncorrected {p_equals(pooled.p)}"

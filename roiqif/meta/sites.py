@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from roiqif._problems import Problems, nearest, refuse
 from roiqif.inference.random_effects import Pooled, t_test
 from roiqif.meta.old_d import Contrasts, EffectRow, too_small
 from roiqif.meta.precision import assumed_df, design_variance, error_of_d
+from roiqif.outputs.display import Words
 from roiqif.outputs.file_names import file_names
 from roiqif.study.formula.parse import parse_formula
 from roiqif.study.tables import text
@@ -76,6 +77,7 @@ class Site:
     nodes: Span | None  # the range that was asked for
     node_spans: dict[str, Span]  # by tract, in its files. These two are empty and None up to release 0.2.0
     covariates: dict[str, Spread] | None  # the numeric ones, by header_key
+    display: dict[str, Words] = field(default_factory=dict)  # as its configuration has it
 
     def factors(self) -> set[str]:
         """The labels of the formula's factors."""
@@ -99,6 +101,10 @@ def read_site(folder: Path, name: str, model: str, problems: Problems) -> Site:
         references = record.get("reference_levels", {}).get(model)
         roi_digests = record.get("roi_digests", {})
         synthetic = config["synthetic"]
+        words = {
+            name: Words(given["name"] or "", given["unit"] or "", dict(given["levels"]))
+            for name, given in config.get("display", {}).items()
+        }
         settings = {key: config["models"][model][key] for key in ("formula", "adjust", "subset")}
         nodes = _span(config["nodes"]) if config.get("nodes") else None
         spans = {tract: _span(ends) for tract, ends in record.get("node_spans", {}).items()}
@@ -126,6 +132,7 @@ def read_site(folder: Path, name: str, model: str, problems: Problems) -> Site:
         roi_digests=roi_digests,
         references=references,
         synthetic=synthetic,
+        display=words,
         estimates=estimates,
         nodes=nodes,
         node_spans=spans,

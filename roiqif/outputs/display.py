@@ -43,6 +43,11 @@ class TermNames(dict[str, str]):
     def __missing__(self, term: str) -> str:
         return term
 
+    def in_note(self, note: object) -> str:
+        """A note with readable names for its terms. The notes are worded for the TSV files, and so have theirs."""
+        named = r"(?<=The term ).+?(?= is (?:the effect|from the model) )|(?<=the model without ).+?(?=, and so )"
+        return re.sub(named, lambda match: " or ".join(self[term] for term in match[0].split(" or ")), str(note))
+
 
 @dataclass(frozen=True)
 class Display:
@@ -163,6 +168,11 @@ def variable_of(factor: str) -> str:
         return variable_of(split[2])
     wrapped = _WRAPPED.fullmatch(factor)
     return variable_of(wrapped[1]) if wrapped else factor
+
+
+def factors_in(term: str) -> list[str]:
+    """The pieces of an interaction's name. A colon inside brackets belongs to a level."""
+    return re.split(r":(?![^\[]*\]| )", term)
 
 
 def capital(text: str) -> str:

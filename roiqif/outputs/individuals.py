@@ -9,6 +9,7 @@ import numpy as np
 
 from roiqif._linalg import Array
 from roiqif._problems import Problem, listing
+from roiqif.outputs.display import capital
 from roiqif.outputs.file_names import file_names
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.nifti import MapWriter
@@ -133,7 +134,7 @@ class ScoredMeasure:
         row = self.info.study.row
         control = self.people.control
         has_p = np.isfinite(scores.p)
-        start = f"{self.info.measure} against {counted(int(scores.counted.sum()), 'control')}:"
+        start = f"{capital(self.info.name)} against {counted(int(scores.counted.sum()), 'control')}:"
         if np.isnan(scores.deviation).all():
             return f"{start} nobody could be scored, since too few controls have values."
         if not has_p.any():

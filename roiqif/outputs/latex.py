@@ -9,7 +9,7 @@ from typing import NamedTuple
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.curve_terms import WHY_LEFT_OUT, bends_along_roi, reported_lines
-from roiqif.outputs.display import TermNames
+from roiqif.outputs.display import TermNames, with_unit
 from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.participants import Participants
 from roiqif.outputs.spanning import SPANS_ZERO, is_needed, spans_zero
@@ -31,6 +31,8 @@ _SYMBOLS = {
     '"': r"\texttt{\char34}",
     "×": r"$\times$",
     "−": "$-$",
+    "²": "$^2$",
+    "³": "$^3$",
     "≤": r"$\le$",
     **dict(zip("ßøØłŁæÆœŒı–—‘’“”°µ±", "ßøØłŁæÆœŒı–—‘’“”°µ±", strict=True)),
 }
@@ -120,10 +122,11 @@ def _table(alignment: str, caption: str, head: list[str], body: list[list[str]],
 def _about(info: MeasureInfo, results: ModelResults) -> str:
     """The start of a caption: which model was fitted to what."""
     spec = results.model.spec
-    adjusted = f", adjusted for {spec.adjust}" if spec.adjust else ""
-    return escape(
-        f"{info.study.remark} Model {spec.name}: {info.name} on {spec.formula}{adjusted}. {info.definition}".strip()
-    )
+    renamed = info.study.display.renamed
+    tested = "against zero" if results.model.design.is_one_sample else f"on {renamed(spec.formula)}"
+    adjusted = f", adjusted for {renamed(spec.adjust)}" if spec.adjust else ""
+    fitted = f"Model {spec.name}: {with_unit(info.name, info.unit)} {tested}{adjusted}."
+    return escape(f"{info.study.remark} {fitted} {info.definition}".strip())
 
 
 def _factor(column: Column) -> str:
@@ -135,10 +138,10 @@ def _factor(column: Column) -> str:
 
 def table2_tex(info: MeasureInfo, results: ModelResults, table: Table2) -> str:
     """Either form of Table 2, cut into as many tables as the page's width needs."""
+    terms = info.study.display.terms(results.model.design)
     first_method, second_method = table.methods
     caption = f"{_about(info, results)} Each ROI has a line of {first_method} estimates, then one of {second_method}."
-    footnote = rf"{escape(table.explanation)} $\dagger$~Read this line's note on the ROI's page first."
-    terms = info.study.display.terms(results.model.design)
+    footnote = rf"{escape(terms.in_note(table.explanation))} $\dagger$~Read this line's note on the ROI's page first."
     blocks = _term_blocks(table, terms) + _test_blocks(table, terms)
     longtables = []
     for start in range(0, len(blocks), _BLOCKS_A_TABLE):
@@ -259,7 +262,7 @@ def _inference(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis)
         contents = f"Averages over each ROI, and sign-flip tests, of {escape(terms[name])}. {WHY_LEFT_OUT}"
     head = _row(["region", "$n$", *estimate_heads, "$p$", r"$p_\mathrm{FWE}$", r"$p_\mathrm{FDR}$"])
     caption = f"{_about(info, results)} {contents}"
-    caption += "".join(f" {escape(str(caution))}" for caution in hypothesis.meaning.cautions)
+    caption += "".join(f" {escape(terms.in_note(caution))}" for caution in hypothesis.meaning.cautions)
     if is_needed(results, hypothesis):
         footnote += rf"$\dagger$~{escape(SPANS_ZERO)} "
     footnote += "$p$ tests for any effect in the ROI. The ROI's page gives the reason for any n/a."

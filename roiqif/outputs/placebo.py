@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from roiqif._problems import Problem
+from roiqif.inference.design import INTERCEPT
+from roiqif.outputs.display import factors_in
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.tsv import write_tsv
 from roiqif.records.cautions import sentences
@@ -39,7 +41,8 @@ def _rate(count: PlaceboCount) -> str:
 
 
 def placebo_sentence(info: MeasureInfo, count: PlaceboCount) -> str:
-    what = f"{info.measure} and {count.covariate}"
+    tested = " × ".join(map(info.study.display.factor, factors_in(count.covariate)))
+    what = f"{info.name} against zero" if count.covariate == INTERCEPT else f"{info.name} and {tested}"
     if not count.shuffles:
         return f"The placebo could test no ROI for {what}."
     found = f"For {what}, the test gave a false corrected finding in {_rate(count)}. It aims at 5%."

@@ -82,7 +82,7 @@ def _count(n: int | None) -> str:
 
 def _sentence(ranked: list[_Planned], typical: _Planned, aim: Aim) -> str:
     source = typical.source
-    what = wording.quantity(source.response, source.hypothesis, source.column)
+    what = wording.quantity(source.info, source.hypothesis, source.column)
     size = f"{abs(aim.size):g} SD ({number(typical.effect)})" if aim.in_sds else f"{typical.effect:g}"
     sentence = f"If the {what} is {size} in size, {_count(typical.n)} subjects give {100 * aim.power:g}% power to "
     sentence += f"detect it in the mean of {source.roi.name}, at a two-sided "

@@ -13,16 +13,16 @@ from roiqif.check import checked, surveyed
 from roiqif.inference.design import Hypothesis
 from roiqif.inference.sample_size import Pilot, level_for_one_roi
 from roiqif.outputs.collated import Collated, ModelResults
-from roiqif.outputs.info import StudyInfo
+from roiqif.outputs.info import MeasureInfo, StudyInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.pipeline.batches import earlier_batches
 from roiqif.pipeline.cache import Cache
 from roiqif.pipeline.jobs import Job
 from roiqif.pipeline.plan import Plan, plan_study
+from roiqif.pipeline.validate import Survey
 from roiqif.pipeline.versions import code_digests
 from roiqif.records.results import RoiFit
 from roiqif.records.storage import MAIN, Shelf
-from roiqif.sources.measure import response_name
 from roiqif.steps.running import run_in_order
 
 
@@ -31,7 +31,7 @@ class PilotTerm:
     """One column of a hypothesis, in one ROI and measure."""
 
     measure: str
-    response: str  # the measure, or its asymmetry
+    info: MeasureInfo  # of the response: the measure, or its asymmetry
     roi: RoiRows
     hypothesis: Hypothesis
     column: int
@@ -52,30 +52,32 @@ def read_pilot(study: Path, model: str) -> tuple[StudyInfo, list[PilotTerm]]:
         cache = Cache(Path())
         job = _collating(plan_study(survey, cache, earlier_batches(Path(), code_digests()[0])), model)
     if job.name in cache.whole:
-        return survey.info, _terms(study / job["results"], survey.info)
+        return survey.info, _terms(study / job["results"], survey)
     with checked(study, headers_only=True) as found:
         job = _collating(found.plan, model)
         run_in_order(found.scratch, found.plan, [job])
-        return survey.info, _terms(found.scratch / job["results"], survey.info)
+        return survey.info, _terms(found.scratch / job["results"], survey)
 
 
 def _collating(plan: Plan, model: str) -> Job:
     return next(job for job in plan.of_rule("collate") if job.labels == [model])
 
 
-def _terms(results: Path, study: StudyInfo) -> list[PilotTerm]:
+def _terms(results: Path, survey: Survey) -> list[PilotTerm]:
     terms: list[PilotTerm] = []
     with Shelf([results]) as shelf:
         for index, of_measure in enumerate(shelf.get(MAIN, Collated).measures):
             fits = [shelf.get(f"{index}-{roi}", RoiFit) for roi in range(len(of_measure.rois))]
-            terms += _of_measure(study.measures[index], of_measure, fits)
+            info = survey.measure_info(survey.sources[index])
+            if survey.sides and (kind := of_measure.model.spec.asymmetry):
+                info = survey.sides.info(info, kind)
+            terms += _of_measure(survey.info.measures[index], info, of_measure, fits)
     return terms
 
 
-def _of_measure(measure: str, results: ModelResults, fits: list[RoiFit]) -> Iterator[PilotTerm]:
+def _of_measure(measure: str, info: MeasureInfo, results: ModelResults, fits: list[RoiFit]) -> Iterator[PilotTerm]:
     """The terms that were tested. A curve's columns have no meaning one by one."""
     design = results.model.design
-    response = response_name(measure, results.model.spec.asymmetry)
     for hypothesis in results.hypotheses:
         name = hypothesis.name
         tested = [index for index, fit in enumerate(fits) if not math.isnan(fit.test(name).p_mean)]
@@ -87,4 +89,4 @@ def _of_measure(measure: str, results: ModelResults, fits: list[RoiFit]) -> Iter
             for column, (line, size) in enumerate(zip(fit.lines("mean", name), fit.sizes_of(name), strict=True)):
                 if line.se > 0:
                     pilot = Pilot.of(line, fit.sample, design, level)
-                    yield PilotTerm(measure, response, results.rois[index], hypothesis, column, pilot, size.sd)
+                    yield PilotTerm(measure, info, results.rois[index], hypothesis, column, pilot, size.sd)

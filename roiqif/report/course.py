@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from roiqif.inference.design import Hypothesis
 from roiqif.inference.fitted_curve import FittedCurve, Stretch
 from roiqif.outputs.curve_terms import is_curve_coefficient
+from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.records.numbers import interval, number
 from roiqif.records.results import LEVEL
@@ -21,7 +22,7 @@ class Course:
     stretches: list[Stretch]  # those that may be named
 
 
-def course_of(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> Course | None:
+def course_of(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> Course | None:
     """The curve of the ROI's mean; in an interaction, the leading column's. None if no single curve was fitted."""
     term = hypothesis.meaning.curve
     lines = roi.fit.lines("mean", hypothesis.name)
@@ -32,28 +33,32 @@ def course_of(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> Course | No
     if any(is_curve_coefficient(part.label) for part in leading):  # two curves make a surface
         return None
     curve = FittedCurve.of(term, lines, [j for j, parts in enumerate(others) if parts == leading])
-    what = wording.quantity_of(measure, hypothesis, leading) + wording.in_levels(leading)
-    what += wording.condition(hypothesis)
+    what = wording.quantity_of(info, hypothesis, leading) + wording.in_levels(info, leading)
+    what += wording.condition(info, hypothesis)
     stretches = curve.stretches() if roi.fit.test(hypothesis.name).p_mean < LEVEL else []
-    return Course(curve, wording.spoken(term.variable), term.factor.startswith("poly("), what, stretches)
+    return Course(curve, info.study.display.factor(term.variable), term.factor.startswith("poly("), what, stretches)
 
 
-def course_sentences(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
+def course_sentences(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     """What a verdict says of the curve."""
     tested = "The whole curve was tested."
-    course = course_of(measure, roi, hypothesis)
+    course = course_of(info, roi, hypothesis)
     if course is None:
         return tested
     if not course.stretches:
-        return f"{tested} Averaged over the ROI, the fitted {course.what} shows no clear rise or fall."
+        return (
+            f"{tested} Averaged over the {wording.region(info)}, the fitted {course.what} shows no clear rise or fall."
+        )
+    unit = info.study.display.unit(hypothesis.meaning.curve.variable) if hypothesis.meaning.curve else ""
     clauses: list[str] = []
     for stretch in course.stretches:
         size = abs(stretch.change)
         ends = f"from {stretch.start:.3g} to {stretch.end:.3g}".replace("-", "−")
-        over = ends if clauses else f"as {course.variable} goes {ends}"
+        over = ends if clauses else f"as {course.variable} goes {ends} {unit}".strip()
+        change = wording.amount(info, number(size, stretch.margin))
         bounds = interval(size - stretch.margin, size + stretch.margin)
-        clauses.append(f"{_direction(stretch)} by {number(size, stretch.margin)} {over} (95% CI {bounds})")
-    text = f"{tested} Averaged over the ROI, the fitted {course.what} {', then '.join(clauses)}."
+        clauses.append(f"{_direction(stretch)} by {change} {over} (95% CI {bounds})")
+    text = f"{tested} Averaged over the {wording.region(info)}, the fitted {course.what} {', then '.join(clauses)}."
     starts = [stretch.start for stretch in course.stretches]
     ends_before = [course.curve.at[0], *(stretch.end for stretch in course.stretches)]
     covers_all = [*starts, course.curve.at[-1]] == ends_before
@@ -64,9 +69,9 @@ def course_sentences(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
     return text
 
 
-def course_cell(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
+def course_cell(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     """A finding's curve in a few words, for a table."""
-    course = course_of(measure, roi, hypothesis)
+    course = course_of(info, roi, hypothesis)
     if course is None or not roi.fit.test(hypothesis.name).found:
         return ""
     directions = ", then ".join(map(_direction, course.stretches))

@@ -10,6 +10,7 @@ from roiqif._groups import Groups
 from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
 from roiqif.inference.fitted_curve import FittedCurve
+from roiqif.outputs.display import capital, with_unit
 from roiqif.report import canvas, wording
 from roiqif.report.canvas import GREY, INK, MOST_DOTS, PALETTE, SKY, Drawing
 from roiqif.report.course import course_of
@@ -21,11 +22,13 @@ _BAND = "The band is a 95% confidence band for the whole curve's shape. It leave
 
 def curve_figures(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     """The scans with their fitted curves. An interaction is about one difference or slope, which is drawn as well."""
-    course = course_of(roi.measure, roi.result, hypothesis)
+    course = course_of(roi.info, roi.result, hypothesis)
     is_plain = len(hypothesis.about) == 1
     yield adjusted_scatter(roi, hypothesis, course.curve if course and is_plain else None)
     if course and not is_plain:
-        axes = canvas.chart(course.variable, f"Effect on {roi.measure}, less its average", top=0.1, kind="curve")
+        axes = canvas.chart(
+            capital(course.variable), f"Effect on {roi.measure}, less its average", top=0.1, kind="curve"
+        )
         _draw_band(axes, course.curve, 0)
         axes.plot(course.curve.at, course.curve.values, color=INK, lw=1.4)
         caption = f"The fitted {course.what} over {course.variable}, in the mean of {roi.region.name}. "
@@ -44,13 +47,13 @@ def adjusted_scatter(roi: RoiView, hypothesis: Hypothesis, curve: FittedCurve | 
     adjusted = roi.fit.effects[hypothesis.name].adjusted
     assert adjusted is not None
     numeric = [factor for factor in hypothesis.about if not model.factors[factor].levels]
-    groups = groups_of(model, hypothesis, tuple(factor for factor in hypothesis.about if factor not in numeric[:1]))
+    groups = groups_of(roi.info, model, hypothesis, tuple(name for name in hypothesis.about if name not in numeric[:1]))
     key = [("●", group.colour, group.name) for group in groups[: len(PALETTE)] if numeric and group.name]
-    others = [
-        side.name for side in model.design.sides if set(side.factors).isdisjoint(hypothesis.about) and side.factors
-    ]
-    x_label = wording.spoken(numeric[0]) if numeric else ""
-    y_label = f"Mean {roi.measure}, adjusted" if others else f"Mean {roi.measure}"
+    display = roi.info.study.display
+    held = [side for side in model.design.sides if side.factors and set(side.factors).isdisjoint(hypothesis.about)]
+    others = list(dict.fromkeys(" × ".join(map(display.factor, side.factors)) for side in held))
+    x_label = display.axis(numeric[0]) if numeric else ""
+    y_label = with_unit(capital(wording.mean_of(roi.info)), roi.info.unit) + (", adjusted" if others else "")
     key_height = canvas.key_height([name for *_, name in key])
     axes = canvas.chart(x_label, y_label, top=key_height, kind=f"{bool(numeric)} dots")
     canvas.key(axes.figure, key)
@@ -75,7 +78,7 @@ def adjusted_scatter(roi: RoiView, hypothesis: Hypothesis, curve: FittedCurve | 
     paths = _visit_paths(x[shown], y[shown], subjects[shown])
     if paths:
         axes.add_collection(LineCollection(paths, colors=GREY, linewidths=0.4, alpha=0.5, zorder=1))
-    alt = f"Scatter plot of the ROI's mean {roi.measure} against {hypothesis.name}."
+    alt = f"Scatter plot of the ROI's {wording.mean_of(roi.info)} {wording.by_groups(roi.info, hypothesis)}."
     caption = _scatter_caption(roi, others, shown, joined=bool(paths))
     if curve:
         _draw_band(axes, curve, float(np.mean(fitted - np.interp(x, curve.at, curve.values))))
@@ -86,9 +89,9 @@ def adjusted_scatter(roi: RoiView, hypothesis: Hypothesis, curve: FittedCurve | 
 
 
 def _scatter_caption(roi: RoiView, adjusted_for: list[str], shown: Array, joined: bool) -> str:
-    caption = f"Each {roi.info.study.row}'s mean {roi.measure} in {roi.region.name}, "
+    caption = f"Each {roi.info.study.row}'s {wording.mean_of(roi.info)} in {roi.region.name}, "
     if adjusted_for:
-        caption += f"adjusted for {', '.join(adjusted_for)}, "
+        caption += f"adjusted for {wording.joined(adjusted_for)}, "
     caption += "with the fitted values."
     if joined:
         caption += " Thin lines join a subject's visits."

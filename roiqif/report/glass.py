@@ -123,7 +123,7 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
     peaks = [peak for i in found for peak in view.results.rois[i].peaks_of(name)]
     column = max(peaks, key=lambda peak: peak.joint_t).column if peaks else 0
     is_curve = bool(hypothesis.meaning.curve)
-    measure = view.info.measure.name
+    in_units = wording.quantity_in_units(view.info, hypothesis, column)
     effect = np.full(len(regions.points), np.nan)
     joint_t = np.zeros(len(regions.points))
     shown = np.zeros(len(regions.points), bool)
@@ -142,7 +142,7 @@ def effect_map(view: MeasureView, background: brain.Brain, hypothesis: Hypothesi
         shown=shown,
         peak=int((joint_t * shown).argmax()),
         limit=float(np.quantile(np.abs(effect[shown]), 0.995)) or 1.0,
-        what=wording.statistic_of(measure, hypothesis) if is_curve else wording.quantity(measure, hypothesis, column),
+        what=wording.statistic_of(view.info, hypothesis) if is_curve else in_units,
         regions=regions,
     )
 

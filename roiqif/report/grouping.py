@@ -8,8 +8,9 @@ from scipy.special import stdtrit
 from roiqif._groups import Groups
 from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
+from roiqif.outputs.display import Display, variable_of
+from roiqif.outputs.info import MeasureInfo
 from roiqif.report.canvas import PALETTE
-from roiqif.report.wording import level_name, spoken
 from roiqif.study.formula.model import Model
 
 
@@ -20,11 +21,11 @@ class Group:
     rows: Array  # which of the model's
 
 
-def groups_of(model: Model, hypothesis: Hypothesis, factors: tuple[str, ...]) -> list[Group]:
+def groups_of(info: MeasureInfo, model: Model, hypothesis: Hypothesis, factors: tuple[str, ...]) -> list[Group]:
     """The groups to draw. A category gives its levels; a number its thirds, or beside another factor its halves."""
     groups = [("everyone" if hypothesis.against_zero else "", np.ones(len(model.rows), bool))]
     for factor in factors:
-        classes = _split(model, factor, 3 if len(hypothesis.about) == 1 else 2)
+        classes = _split(info.study.display, model, factor, 3 if len(hypothesis.about) == 1 else 2)
         groups = [
             (", ".join(filter(None, [name, class_name])), rows & class_rows)
             for name, rows in groups
@@ -36,17 +37,17 @@ def groups_of(model: Model, hypothesis: Hypothesis, factors: tuple[str, ...]) ->
     return [group for group in shown if (group.rows & compared).any()]
 
 
-def _split(model: Model, factor: str, most_ranges: int) -> list[tuple[str, Array]]:
+def _split(display: Display, model: Model, factor: str, most_ranges: int) -> list[tuple[str, Array]]:
     """The name and the rows of each of a category's levels, or of a number's ranges."""
     values = model.factors[factor].values
     levels = model.factors[factor].levels
     if levels:
         order = sorted(range(len(levels)), key=lambda k: levels[k] != model.references.get(factor))
-        return [(level_name(factor, levels[k]), values == k) for k in order]
-    return _split_number(factor, values, most_ranges)
+        return [(display.group(factor, levels[k]), values == k) for k in order]
+    return _split_number(display, factor, values, most_ranges)
 
 
-def _split_number(factor: str, values: Array, most_ranges: int) -> list[tuple[str, Array]]:
+def _split_number(display: Display, factor: str, values: Array, most_ranges: int) -> list[tuple[str, Array]]:
     tops = np.unique(values)
     if len(tops) > most_ranges:
         tops = np.unique(np.quantile(values, np.arange(1, most_ranges + 1) / most_ranges, method="lower"))
@@ -54,11 +55,17 @@ def _split_number(factor: str, values: Array, most_ranges: int) -> list[tuple[st
     if len(tops) == 1:  # most scans share the largest value
         codes = (values == tops[0]).astype(int)
     masks = [codes == code for code in np.unique(codes)]
-    if factor.startswith("within(") and len(masks) > 1:
-        words = ["low", "middle", "high"] if len(masks) == 3 else ["low", "high"]
-        variable = factor[len("within(") : -1]
-        return [(f"{word} {variable}", rows) for word, rows in zip(words, masks, strict=True)]
-    return [(f"{spoken(factor)} {_range_text(values[rows])}", rows) for rows in masks]
+    return [(_range_name(display, factor, _range_text(values[rows])), rows) for rows in masks]
+
+
+def _range_name(display: Display, factor: str, ends: str) -> str:
+    """Such as "age 50 to 61 years". Under within(), the values are distances from the subject's own mean."""
+    name = display.factor(variable_of(factor))
+    unit = display.unit(factor)
+    text = f"{ends} {unit}" if unit and name.startswith(unit) else f"{name} {ends} {unit}".strip()
+    if factor.startswith("within("):
+        return f"{text} from own mean"
+    return f"mean {text}" if factor.startswith("between(") else text
 
 
 def _range_text(values: Array) -> str:

@@ -13,6 +13,7 @@ from markupsafe import Markup, escape
 from roiqif import __version__
 from roiqif._problems import listing
 from roiqif.outputs import curve_terms, spanning
+from roiqif.outputs.display import capital
 from roiqif.records import numbers
 from roiqif.report.course import course_cell
 from roiqif.report.leading import average_shows_it, leading_column
@@ -75,6 +76,7 @@ def _templates() -> Environment:
         "with_peak_links": _with_peak_links,
         "without_folders": without_folders,
         "listing": listing,
+        "capital": capital,
         "sortable": lambda v: "" if math.isnan(v) else f"{v:.6g}",
     }
     environment.globals |= {
@@ -85,6 +87,7 @@ def _templates() -> Environment:
         "curve_terms": curve_terms,
         "figure_rows": _figure_rows,
         "leading_column": leading_column,
+        "measure_names": lambda study: list(map(study.display.measure, study.measures)),
         "place_text": place_text,
         "size_cell": size_cell,
         "spanning": spanning,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from roiqif._problems import listing
 from roiqif.inference.design import Hypothesis
 from roiqif.outputs import comparison, placebo
 from roiqif.outputs.collated import Collated, analysed_sample
@@ -17,9 +18,9 @@ from roiqif.outputs.model_warnings import beside, warnings_after_fitting
 from roiqif.outputs.quality import QC_TABLES, Quality
 from roiqif.outputs.table2 import Table2
 from roiqif.records.cautions import sentences
-from roiqif.records.numbers import head_count, same_counts
+from roiqif.records.numbers import counted, head_count, same_counts
 from roiqif.records.placebo import Placebo, PlaceboCount
-from roiqif.records.results import LEVEL, HypothesisTest
+from roiqif.records.results import HypothesisTest
 from roiqif.report import comparison_text, findings, sides_text, tfce_text, wording
 from roiqif.report.brain import Brain
 from roiqif.report.canvas import Drawing
@@ -27,13 +28,14 @@ from roiqif.report.covariate_figures import curve_figures
 from roiqif.report.distributions import distributions
 from roiqif.report.glass import BrainMap, effect_glass_brain, effect_map
 from roiqif.report.html import render
-from roiqif.report.methods_text import OF_CLOSED_TESTING, REFERENCES, methods_paragraph
+from roiqif.report.methods_text import OF_CLOSED_TESTING, REFERENCES, main_methods, supplementary_methods
 from roiqif.report.overview_figures import forests, tract_sheet
 from roiqif.report.quality_figures import coverage_sentence, quality_figures
 from roiqif.report.tfce_figures import TfceView
 from roiqif.report.views import MeasureView, RoiView
 
 _MOST_SUBJECTS_NAMED = 200
+_MOST_OUTLIERS_NAMED = 50
 _MOST_ROWS_IN_VIEW = 60
 _MOST_OVERVIEWS = 6  # of a model: each takes a while
 _MOST_VIEWERS = 2  # of a model: each takes about a megabyte
@@ -60,6 +62,7 @@ def index_page(
         for measure, view in zip(section["measures"], views, strict=True):
             warnings += map(str, [*warnings_after_fitting(view.info, view.results), *measure["placebo_warnings"]])
     warnings += individuals["warnings"] if individuals else []
+    analyses = [(view.info, view.results) for _, views in models for view in views]
     has_tfce = any(views[0].results.tfce for _, views in models)
     return render(
         "index.html",
@@ -74,6 +77,8 @@ def index_page(
         statements=list(dict.fromkeys(line for quality in qualities for line in quality.info.statements)),
         distributions=distributions((collated.model for collated, _ in models), study.display),
         checks=list(map(_quality, qualities)),
+        methods=main_methods(analyses),
+        supplement=supplementary_methods(analyses),
         references=sorted(
             [*REFERENCES, *[tfce_text.REFERENCE] * has_tfce, *OF_CLOSED_TESTING * (study.correction == "closed")]
         ),
@@ -129,7 +134,7 @@ def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, 
             "sentence": tfce_text.finding(view.info, view.results, results, hypothesis),
             "warnings": results.search.warnings,
             "note": sentences(*test.cautions, *results.search.cautions),
-            "clusters": [(cluster, tfce_text.direction(measure, hypothesis, cluster)) for cluster in test.clusters],
+            "clusters": [(each, tfce_text.direction(view.info, hypothesis, each)) for each in test.clusters],
             "statistic": "t" if len(hypothesis.side.parts) == 1 else "√(qF)",
             "pictures": [drawing.picture() for drawing in figures.overviews()] if is_drawn else [],
             "viewer": figures.brain_map(view.brain).viewer() if view.brain and test.clusters else "",
@@ -159,6 +164,7 @@ def _model(collated: Collated, views: list[MeasureView], rates: list[list[Placeb
     joint_by_hypothesis = zip(*collated.joint, strict=True)
     return {
         "collated": collated,
+        "terms": views[0].info.study.display.terms(collated.model.design),
         "names": views[0].regions.names,
         "page_names": page_names(views[0].regions),
         "scrolls": len(views[0].regions.items) > _MOST_ROWS_IN_VIEW,
@@ -181,7 +187,7 @@ def _add_comparison(section: dict[str, Any], base: Collated) -> None:
         terms = comparison.compared_terms(measure["results"], other)
         shared = (term for term in terms if not (isnan(term.own.n) or isnan(term.base.n)))
         measure["compared"] = [term for term in shared if not is_curve_coefficient(term.own.line.term)]
-        measure["changes"] = comparison_text.changes(measure["info"].measure.name, measure["results"], other)
+        measure["changes"] = comparison_text.changes(measure["info"], measure["results"], other)
         section["files"].append(measure["info"].folder + comparison.TABLE)
 
 
@@ -193,11 +199,11 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
     hypotheses = [
         {
             "hypothesis": hypothesis,
-            "topic": wording.topic(hypothesis),
+            "topic": wording.topic(info, hypothesis),
+            "heading": wording.subject(info, hypothesis),
             "finding": finding,
             "warnings": beside([*view.warnings, *placebo_warnings], hypothesis.name),
             "order": _reading_order([roi.fit.test(hypothesis.name) for roi in results.rois]),
-            "found_overall": overall.p < LEVEL,
             "tested": not isnan(overall.p),
             "overview": overviews.get((info.measure.name, hypothesis.name), []),
             "forests": [each.picture() for each in forests(view, hypothesis)] if drawn and not isnan(overall.p) else [],
@@ -216,7 +222,6 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
         "placebo_warnings": placebo_warnings,
         "adjusted": Table2.adjusted(results),
         "paper": Table2.paper(results),
-        "methods": methods_paragraph(info, results, info.statements),
     }
 
 
@@ -234,8 +239,18 @@ def _quality(quality: Quality) -> dict[str, Any]:
         "info": quality.info,
         "pictures": [drawing.picture() for drawing in quality_figures(quality, background)],
         "coverage": coverage_sentence(quality),
-        "outliers": np.array(quality.info.study.ids)[quality.screen.outlying].tolist(),
+        "outliers": _outliers(quality),
         "left_out": left_out[:_MOST_SUBJECTS_NAMED],
         "more_left_out": max(len(left_out) - _MOST_SUBJECTS_NAMED, 0),
         "files": [f"qc/{quality.info.folder}{name}" for name in QC_TABLES],
     }
+
+
+def _outliers(quality: Quality) -> str:
+    study = quality.info.study
+    names = np.array(study.ids)[quality.screen.outlying].tolist()
+    if not names:
+        return f"No {study.row} is an outlier."
+    return (
+        f"{counted(len(names), 'outlier')}: subject{'s' if names[1:] else ''} {listing(names, _MOST_OUTLIERS_NAMED)}."
+    )

@@ -62,7 +62,7 @@ def people_chart(measure: ScoredMeasure) -> Drawing:
         axes.text(edge + (-0.04 if is_late else 0.04), top, groups[order[start]], ha="right" if is_late else "left")
     colour_bar(axes, scale, "Deviation: the mean size of t in the ROI", top=0.47)
     caption = (
-        f"How far each {measure.info.study.row}'s {measure.info.measure} lies from the controls' in each ROI. About "
+        f"How far each {measure.info.study.row}'s {measure.info.name} lies from the controls' in each ROI. About "
         "0.8 is usual. A dot marks a flagged ROI, and a triangle a flag as a whole. Grey cells have no score. Each "
         "control is compared with the others."
     )
@@ -93,7 +93,7 @@ def profile_sheet(measure: ScoredMeasure, row: int) -> Drawing:
         nodes = measure.regions.positions(region)
         _profile(axes, box, nodes, pieces(nodes, measure.regions.least_gap(region)), layers[index][1:], colour)
     caption = (
-        f"This person's {measure.info.measure} against the node. The band is where 95% of healthy people like them "
+        f"This person's {measure.info.name} against the node. The band is where 95% of healthy people like them "
         "are expected at each node, so a healthy line leaves it here and there. A flagged tract is red, with a star."
     )
     if len(shown) < len(scored):
@@ -140,7 +140,7 @@ def t_slices(measure: ScoredMeasure, row: int, brain: Brain) -> Drawing:
         pixels = brain.pixels(brain.plane(2, plane), overlay(2, plane), 2, frame)
         left = (WIDE - len(planes) * (side + 0.04)) / 2 + place * (side + 0.04) + 0.02
         show(axes, pixels, 2, left, 0.6, side, brain.plane_name(2, np.array([*frame[0][:2], plane])))
-    colour_bar(axes, scale, f"t of {measure.info.measure} against the controls", top=0.5)
+    colour_bar(axes, scale, f"t of {measure.info.name} against the controls", top=0.5)
     caption = (
         "Blue is lower than the controls predict for this person, and red is higher. There is no threshold: healthy "
         "people have coloured patches too. The background is the study's mean map."

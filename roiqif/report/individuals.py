@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from roiqif._problems import listing
+from roiqif.outputs.display import capital
 from roiqif.outputs.file_names import file_names
 from roiqif.outputs.individuals import TABLES, ScoredMeasure
 from roiqif.records.individuals import FOLDER, MOST_PAGES, Individuals, IndividualScores
@@ -117,7 +118,7 @@ class ScoredStudy:
             pictures = [(t_slices(measure, row, brain) if brain else profile_sheet(measure, row)).picture()]
         order = np.argsort(-scores.roi_deviation[row], kind="stable").tolist() if pictures else []
         return {
-            "title": f"{measure.info.measure} at visit {visit}" if visit else str(measure.info.measure),
+            "title": capital(measure.info.name) + (f" at visit {visit}" if visit else ""),
             "sentence": _sentence(measure, row),
             "note": measure.scan_note(row),
             "pictures": pictures,
@@ -163,7 +164,7 @@ def _direction(t: float) -> str:
 
 def _sentence(measure: ScoredMeasure, row: int) -> str:
     scores = measure.scores
-    name = measure.info.measure
+    name = measure.info.name
     if np.isnan(scores.deviation[row]):
         return f"This person's {name} could not be compared with the controls'."
     if np.isnan(scores.p[row]):

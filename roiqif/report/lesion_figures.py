@@ -59,7 +59,7 @@ def scan_counts(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
 
 def _counts_along(roi: RoiView, hypothesis: Hypothesis, observed: Array) -> Drawing:
     study = roi.info.study
-    groups = groups_of(roi.model, hypothesis, hypothesis.about)[: len(PALETTE)]
+    groups = groups_of(roi.info, roi.model, hypothesis, hypothesis.about)[: len(PALETTE)]
     key = [("▬", group.colour, group.name) for group in groups]
     axes = profile_chart(roi, f"{canvas.capital(study.row)}s with a value", key, "counts")
     bins = roi.bins

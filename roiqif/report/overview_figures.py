@@ -38,14 +38,14 @@ def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
     findings_by_column = Counter(leading_column(roi, name) for roi in everyone if roi.fit.test(name).found)
     marks = "Diamonds mark corrected p < 0.05"
     if len(columns) > 1:
-        marks += f" for {wording.topic(hypothesis)} as a whole, and not for this term alone"
+        marks += f" for {wording.topic(view.info, hypothesis)} as a whole, and not for this term alone"
     for column in sorted(sorted(columns, key=lambda j: -findings_by_column[j])[:MOST_COLUMNS]):
         rows = []
         for roi in rois:
             mean = roi.fit.lines("mean", name)[column]
             rows.append(ForestRow(roi.name, mean.estimate, mean.ci_low, mean.ci_high, roi.fit.test(name).found))
         ends = np.nan_to_num([0, *(end for row in rows for end in row[1:4])])
-        what = wording.quantity(view.info.measure.name, hypothesis, column)
+        what = wording.quantity_in_units(view.info, hypothesis, column)
         heights = row_heights([row.name for row in rows])
         half = int(np.abs(np.cumsum(heights) - heights.sum() / 2).argmin()) + 1
         caption = f"The {what}, averaged over each ROI, with uncorrected 95% intervals. {marks}."
@@ -62,7 +62,7 @@ def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
 
 def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
     count = len(view.regions.items)
-    groups = groups_of(view.results.model, hypothesis, hypothesis.about)
+    groups = groups_of(view.info, view.results.model, hypothesis, hypothesis.about)
     across = count if count <= 5 else min((5, 4, 6, 3), key=lambda n: -count % n)
     plot = _CELL * (1.5 if across < 4 else 1)
     y_title = canvas.wrap(with_unit(f"Mean {view.info.name}", view.info.unit), plot + 0.3)
@@ -88,17 +88,18 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
             _cell(axes, RoiView(view, i), hypothesis, groups, (left + 0.4, bottom, width - 0.5, plot))
         else:
             axes.text(middle, bottom + plot / 2, "no data", ha="center", color=GREY)
-    measure = view.info.measure.name
+    measure = with_unit(wording.mean_of(view.info), view.info.unit)
     point = view.info.study.point
     along, tract = ("mm along the long axis", "ROI") if view.info.study.has_images else ("the node", "tract")
     caption = (
-        f"Mean {measure} against {along} in every {tract}, {wording.by_groups(hypothesis)}, with 95% intervals, not "
-        "adjusted for other covariates. Under each name is its corrected p. Where that is below 0.05, a black bar "
+        f"{canvas.capital(measure)} against {along} in every {tract}, {wording.by_groups(view.info, hypothesis)}, "
+        "with 95% intervals, not adjusted for other covariates. "
+        "Under each name is its corrected p. Where that is below 0.05, a black bar "
         f"marks the {point}s that pass the {tract}'s threshold for a difference from zero."
     )
     if len(groups) > len(key):
         caption += f" Only the first {len(key)} groups are drawn."
-    alt = f"A small line chart of the groups' mean {measure} for each {tract}."
+    alt = f"A small line chart of the groups' {measure} for each {tract}."
     return Drawing(axes.figure, "overview", alt, caption)
 
 

@@ -3,6 +3,7 @@
 from roiqif.records.numbers import counted, millimetres
 from roiqif.records.results import Peak
 from roiqif.records.tfce import Cluster
+from roiqif.report.wording import joined
 
 _MOST_OTHERS_NAMED = 2
 
@@ -44,5 +45,4 @@ def places_of(peaks: list[Peak]) -> str:
         places.append(f"{extent}at {place_text(peak)}")
     if len(peaks) > len(largest):
         places.append(f"in {counted(len(peaks) - len(largest), 'more place')}")
-    *first, last = places
-    return f"{', '.join(first)} and {last}" if first else last
+    return joined(places)

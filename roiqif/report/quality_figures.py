@@ -63,7 +63,7 @@ def _thumbnails(quality: Quality, background: brain.Brain) -> Drawing:
             left = (4 - len(columns)) * WIDE / 8 + k * WIDE / 4 + 0.02
             brain.show(axes, pixels, cut, left, (1 - row) * (side + 0.04), side, "" if row else title)
     caption = (
-        f"The ROIs outlined on the mean {quality.info.measure} map, and on the {quality.info.study.row}s that lie "
+        f"The ROIs outlined on the mean map of {quality.info.name}, and on the {quality.info.study.row}s that lie "
         "farthest from it. Check that the outlines sit on the same structures in each. Each has its own grey scale."
     )
     return Drawing(axes.figure, "portraits", "Two slices of the mean map and of the oddest ones, outlined.", caption)
@@ -75,7 +75,7 @@ def _distances(quality: Quality) -> Drawing:
     info = quality.info
     known = np.flatnonzero(np.isfinite(distance))
     shown = known[np.argsort(-distance[known], kind="stable")][:_MOST_SCANS]
-    axes, at = named_rows([info.study.ids[i] for i in shown], f"Distance from the mean {info.measure} (RMS)")
+    axes, at = named_rows([info.study.ids[i] for i in shown], f"Distance from mean {info.name} (RMS)")
     axes.axvspan(*np.percentile(distance[known], [25, 75]), color="#dcdcdc", lw=0, zorder=-1)
     for chosen, colour, marker in ((outlying[shown], VERMILION, "D"), (~outlying[shown], BLUE, "o")):
         axes.plot(distance[shown][chosen], at[chosen], marker, color=colour, ms=3.5)
@@ -83,8 +83,7 @@ def _distances(quality: Quality) -> Drawing:
     caption = (
         f"The {len(shown)} {info.study.row}s farthest from the mean, of {len(known):,}. "
         "Half of all lie in the grey band. "
-        f"Outliers (diamonds): {outlying.sum() or 'none'}. They stay in the analysis unless you exclude them."
-    )
+    ) + ("Diamonds mark outliers, which stay in unless you exclude them." if outlying.any() else "None is an outlier.")
     return Drawing(axes.figure, "distances", f"Dot plot of the {info.study.row}s' distances from the mean.", caption)
 
 

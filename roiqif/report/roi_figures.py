@@ -93,21 +93,22 @@ def group_curves(roi: RoiView, groups: list[Group]) -> list[tuple[Group, Array, 
 
 
 def group_profiles(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
-    groups = groups_of(roi.model, hypothesis, hypothesis.about)
+    groups = groups_of(roi.info, roi.model, hypothesis, hypothesis.about)
     at = roi.bins.line(roi.bins.at)
     curves = group_curves(roi, groups)
-    axes = profile_chart(roi, roi.measure, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
+    axes = profile_chart(roi, roi.info.title, [("▬", group.colour, group.name) for group, *_ in curves], "groups")
     if roi.info.derived:
         axes.axhline(0, color=GREY, lw=0.6)
     for group, mean, margin in curves:
         axes.fill_between(at, mean - margin, mean + margin, color=group.colour, alpha=0.18, lw=0)
         axes.plot(at, mean, color=group.colour, ms=3, **roi.bins.markers)
     counts = ", ".join(str(np.count_nonzero(group.rows[roi.used])) for group, *_ in curves)
-    caption = f"Mean {roi.measure} along {roi.region.name}, {wording.by_groups(hypothesis)}, "
+    what = wording.mean_of(roi.info)
+    caption = f"{canvas.capital(what)} along {roi.region.name}, {wording.by_groups(roi.info, hypothesis)}, "
     caption += f"with 95% intervals ({counts} {roi.info.study.row}s). The curves are not adjusted for other covariates."
     if len(groups) > len(PALETTE):
         caption += f" Only the first {len(PALETTE)} groups are drawn."
-    return Drawing(axes.figure, "profiles", f"Line chart of each group's mean {roi.measure} along the ROI.", caption)
+    return Drawing(axes.figure, "profiles", f"Line chart of each group's {what} along the ROI.", caption)
 
 
 def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: bool = False) -> Drawing:
@@ -131,14 +132,14 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     key += [("■", _ZONE, "under the threshold")] if has_zone else []
     key += [("●", VERMILION, "over the threshold")] if has_dots else []
     key += [("╌", INK, "formula")] if shaped else []
-    axes = profile_chart(roi, wording.short_quantity(roi.measure, hypothesis, column), key, "effect", along_s)
+    axes = profile_chart(roi, wording.short_quantity(roi.info, hypothesis, column), key, "effect", along_s)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(at, bins.line(bins.means(effect)), color=BLUE, ms=2, zorder=3, **bins.markers)
     if shaped and effects.fitted is not None:
         axes.plot(at, bins.line(bins.means(effects.fitted[column])), "--", color=INK, lw=0.9, zorder=4)
 
     point = roi.info.study.point
-    what = wording.quantity(roi.measure, hypothesis, column)
+    what = wording.quantity(roi.info, hypothesis, column)
     caption = f"The {what} along {'s in ' if along_s else ''}{roi.region.name}."
     if bins.pool_points:
         caption += f" {'Line and zone are averages' if has_zone else 'The line is an average'} over nearby {point}s."
@@ -187,7 +188,7 @@ def statistic_profile(roi: RoiView, hypothesis: Hypothesis) -> Drawing:
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(bins.line(bins.at), bins.line(bins.maxima(joint_t)), color=BLUE, ms=2, **bins.markers)
     axes.axhline(threshold, color=INK, ls="--", lw=0.9)
-    what = wording.statistic_of(roi.measure, hypothesis)
+    what = wording.statistic_of(roi.info, hypothesis)
     caption = f"The {what} along {roi.region.name}."
     if bins.pool_points:
         caption += f" The solid line is the largest among nearby {point}s."
@@ -203,7 +204,7 @@ def _number(hypothesis: Hypothesis, column: int) -> str:
 def effect_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis, column: int) -> Drawing:
     effect = roi.fit.effects[hypothesis.name].effect[column]
     limit = float(np.abs(effect).max()) or 1.0
-    what = wording.quantity(roi.measure, hypothesis, column)
+    what = wording.quantity_in_units(roi.info, hypothesis, column)
     drawing = _slices(roi, background, hypothesis, effect, brain.colour_scale("RdBu_r", -limit, limit), what)
     return replace(drawing, name=f"slices{_number(hypothesis, column)}")
 
@@ -211,7 +212,7 @@ def effect_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis,
 def statistic_slices(roi: RoiView, background: brain.Brain, hypothesis: Hypothesis) -> Drawing:
     joint_t = np.nan_to_num(roi.fit.effects[hypothesis.name].joint_t)
     scale = brain.colour_scale("Reds", 0, float(joint_t.max()) or 1.0)
-    return _slices(roi, background, hypothesis, joint_t, scale, wording.statistic_of(roi.measure, hypothesis))
+    return _slices(roi, background, hypothesis, joint_t, scale, wording.statistic_of(roi.info, hypothesis))
 
 
 def _slices(

@@ -76,6 +76,7 @@ def _measure(roi: RoiView, files: list[str]) -> dict[str, Any]:
     return {
         "info": roi.info,
         "roi": roi.result,
+        "terms": roi.info.study.display.terms(roi.model.design),
         "covariates": covariates,
         "scan_counts": [drawing.picture() for drawing in scan_counts(roi, fitted[0])] if fitted else [],
         "about_s": [drawing.picture() for drawing in s_figures(roi, fitted)] if has_folded else [],
@@ -94,7 +95,7 @@ def _measure(roi: RoiView, files: list[str]) -> dict[str, Any]:
 
 def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
     name = hypothesis.name
-    meanings = wording.term_meanings(roi.measure, hypothesis, roi.region.midline is not None)
+    meanings = wording.term_meanings(roi.info, hypothesis, roi.region.midline is not None)
     lines = zip(meanings, reported_lines(roi.fit, hypothesis), strict=True)
     tfce = ""
     if roi.whole.results.tfce:
@@ -102,7 +103,7 @@ def _covariate(roi: RoiView, hypothesis: Hypothesis) -> dict[str, Any]:
     return {
         "tfce": tfce,
         "name": name,
-        "topic": wording.topic(hypothesis),
+        "heading": wording.subject(roi.info, hypothesis),
         "test": roi.fit.test(name),
         "fitted": name in roi.fit.effects,
         "verdict": verdict(roi.info, roi.result, hypothesis),

@@ -15,9 +15,10 @@ def roi_viewer(roi: RoiView, hypothesis: Hypothesis) -> str:
         return ""
     effects = roi.fit.effects[hypothesis.name]
     if hypothesis.meaning.curve:
-        values, what = effects.joint_t, wording.statistic_of(roi.measure, hypothesis)
+        values, what = effects.joint_t, wording.statistic_of(roi.info, hypothesis)
     else:
-        values, what = effects.effect[peaks[0].column], wording.quantity(roi.measure, hypothesis, peaks[0].column)
+        column = peaks[0].column
+        values, what = effects.effect[column], wording.quantity_in_units(roi.info, hypothesis, column)
     everywhere = roi.whole.regions.indices(roi.region)
     indices = everywhere[:, roi.fit.kept]
     layer = Layer(indices, values, np.zeros(len(values)), (roi.region.name,), canvas.capital(what), "No value")

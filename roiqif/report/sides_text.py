@@ -47,7 +47,7 @@ def higher_side(info: MeasureInfo, hypothesis: Hypothesis, column: int, effect: 
     """What a column's effect on the asymmetry says about the sides. It has a blank before it, or is empty."""
     if not info.derived:
         return ""
-    measure = info.derived.source
+    measure = info.study.display.measure(info.derived.source)
     side = "left" if effect > 0 else "right"
     if hypothesis.against_zero:
         return f" That is, {measure} is higher on the {side}."
@@ -55,7 +55,7 @@ def higher_side(info: MeasureInfo, hypothesis: Hypothesis, column: int, effect: 
     if others or part.combined or hypothesis.meaning.bends_over or (part.level is not None and part.reference is None):
         return f" Positive asymmetry means higher {measure} on the left."
     if part.level is None:
-        when = f"with more {wording.spoken(part.label)}"
+        when = f"with more {info.study.display.factor(part.label)}"
     else:
-        when = f"in {wording.compared(hypothesis, part)[0]}"
+        when = f"in {wording.compared(info, hypothesis, part)[0]}"
     return f" That is a shift towards higher {measure} on the {side}, relative to the other side, {when}."

@@ -40,9 +40,8 @@ class TfceView:
         self._found = self._map.cluster > 0
         self._limit = -float(np.log10(view.results.model.spec.options.floor))
         self._scale = brain.colour_scale(_COLOURS, -self._limit, self._limit)
-        measure = view.info.measure.name
-        self.what = f"TFCE clusters for {measure} and {wording.topic(hypothesis)}"
-        self.colours = tfce_text.colours(measure, hypothesis)
+        self.what = f"TFCE clusters for {wording.subject(view.info, hypothesis)}"
+        self.colours = tfce_text.colours(view.info, hypothesis)
 
     def brain_map(self, background: brain.Brain) -> BrainMap:
         peak = int(np.nanargmax(np.abs(self._map.tfce)))
@@ -166,7 +165,7 @@ class TfceView:
             dots = self._found[columns] & (sign * self._map.t[columns] > 0)
             axes.plot(nodes[dots], evidence[dots], ".", color=colour, ms=5, mew=0)
         caption = f"TFCE's corrected p along {roi.region.name}. The dashed line is p = 0.05, and dots mark the "
-        caption += f"clusters. {self.colours}"
+        caption += f"clusters. {tfce_text.colours(roi.info, self._hypothesis, 'dots')}"
         return Drawing(axes.figure, "tfce", "Line chart of TFCE's corrected p along the tract.", caption)
 
 

@@ -20,35 +20,35 @@ REFERENCE = (
 
 def finding(info: MeasureInfo, results: ModelResults, tfce: TfceResults, hypothesis: Hypothesis) -> str:
     test = tfce.test(hypothesis.name)
-    measure = info.measure.name
     point = info.study.point
     if math.isnan(test.least_p):
-        return f"{wording.effect_of(measure, hypothesis)} could not be tested by TFCE."
-    related, noun = wording.relation(measure, hypothesis)
+        return f"{wording.effect_of(info, hypothesis)} could not be tested by TFCE."
+    related, _ = wording.relation(info, hypothesis)
     searched = f"By TFCE over {counted(int(tfce.search.kept.sum()), point)}"
     if not same_counts(tfce.search.sample, results.sample):
         searched += f" in {head_count(tfce.search.sample)}"
     least = f"least corrected {p_equals(test.least_p, results.model.spec.options.floor)}"
     if not test.clusters:
-        return f"{searched}, {wording.not_detected(noun, hypothesis)} ({least})."
+        return f"{searched}, {wording.not_detected(info, hypothesis)} ({least})."
     points = counted(sum(cluster.points for cluster in test.clusters), point)
     return f"{searched}, {related} in {counted(len(test.clusters), 'cluster')}, of {points} in all ({least})."
 
 
-def direction(measure: str, hypothesis: Hypothesis, cluster: Cluster) -> str:
+def direction(info: MeasureInfo, hypothesis: Hypothesis, cluster: Cluster) -> str:
     """Which way the effect runs in a cluster."""
     if not cluster.sign:
         return "any"
     parts = hypothesis.side.parts[0]
     if len(parts) != 1 or parts[0].combined or parts[0].reference is None:
         return "positive" if cluster.sign > 0 else "negative"
-    return f"{measure} {'higher' if cluster.sign > 0 else 'lower'} in {wording.compared(hypothesis, parts[0])[0]}"
+    level, _ = wording.compared(info, hypothesis, parts[0])
+    return f"{info.name} {'higher' if cluster.sign > 0 else 'lower'} in {level}"
 
 
-def colours(measure: str, hypothesis: Hypothesis) -> str:
+def colours(info: MeasureInfo, hypothesis: Hypothesis, marks: str = "clusters") -> str:
     if len(hypothesis.side.parts) > 1:
         return "The covariate has several columns, so the colours give no direction."
-    return f"The {wording.quantity(measure, hypothesis, 0)} is positive where red, and negative where blue."
+    return f"The {wording.quantity(info, hypothesis, 0)} is positive in any red {marks}, and negative in any blue ones."
 
 
 def in_roi(corrected: Corrected, hypothesis: str, index: int, point: str) -> str:

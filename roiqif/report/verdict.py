@@ -3,6 +3,7 @@
 import math
 
 from roiqif.inference.design import Hypothesis
+from roiqif.outputs.display import capital
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.rows import RoiRows
 from roiqif.records.cautions import Flag, flagged, sentences
@@ -14,67 +15,81 @@ from roiqif.report.leading import average_shows_it, leading_column
 from roiqif.report.sides_text import higher_side
 from roiqif.report.wording import condition, not_detected, quantity, relation, topic, with_interval
 
+_SEE_FIGURE = "The figures and the table of estimates show its form."
+
 
 def verdict(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     name = hypothesis.name
-    measure = info.measure.name
     test = roi.fit.test(name)
     if math.isnan(test.p_fwer):
-        return f"{wording.effect_of(measure, hypothesis)} could not be tested here."
+        return f"{wording.effect_of(info, hypothesis)} could not be tested here."
     p = f"corrected {p_equals(test.p_fwer, test.floor)}"
-    related, noun = relation(measure, hypothesis)
-    curve = hypothesis.meaning.curve
+    has_one_size = wording.has_plain_words(hypothesis) and not hypothesis.meaning.curve
     if not test.found:
-        average = "" if curve else _average(measure, roi, hypothesis)
-        return sentences(f"N{not_detected(noun, hypothesis)[1:]} ({p}).", average, _ruled_out(roi, hypothesis))
-    if curve:
+        lead = f"{capital(not_detected(info, hypothesis))} ({p})."
+        if not has_one_size:
+            return lead
+        return sentences(lead, _average(info, roi, hypothesis), _ruled_out(info, roi, hypothesis))
+    if not has_one_size:
         where = places.most_clearly(roi.peaks_of(name), info.study.point)
-        return f"{related} ({p}), {where}. {course_sentences(measure, roi, hypothesis)}"
+        more = course_sentences(info, roi, hypothesis) if hypothesis.meaning.curve else _SEE_FIGURE
+        return f"{capital(relation(info, hypothesis)[0])} ({p}), {where}. {more}"
     if average_shows_it(roi, name):
         return _by_average(info, roi, hypothesis, p)
-    return f"{_by_peak(info, roi, hypothesis, p)} {_average(measure, roi, hypothesis)}".strip()
+    return f"{_by_peak(info, roi, hypothesis, p)} {_average(info, roi, hypothesis)}".strip()
+
+
+def signs(roi: RoiRows, hypothesis: Hypothesis) -> set[bool]:
+    """For each direction that a finding's verdict gives, whether it is downward. Empty if it gives none."""
+    name = hypothesis.name
+    if _has_several_columns(hypothesis) or hypothesis.meaning.curve or not wording.has_plain_words(hypothesis):
+        return set()
+    effects = [peak.effect for peak in roi.peaks_of(name)]
+    if average_shows_it(roi, name):
+        effects.append(roi.fit.lines("mean", name)[0].estimate)
+    return {effect < 0 for effect in effects}
 
 
 def _by_average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
-    """Words a finding by its average over the ROI."""
+    """Words a finding by its average over the ROI. A word gives the direction, so no number has a sign."""
     name = hypothesis.name
-    measure = info.measure.name
     column = leading_column(roi, name)
     line = roi.fit.lines("mean", name)[column]
-    claim = _statement(measure, hypothesis, column, line.estimate, line.ci_high - line.estimate)
+    claim = _statement(info, hypothesis, column, line.estimate, line.ci_high - line.estimate)
     ends = interval(*sorted([abs(line.ci_low), abs(line.ci_high)]))
-    details = "; ".join(filter(None, [f"95% CI {ends}", size_text(roi.fit.sizes_of(name)[column], hypothesis)]))
+    size = size_text(info, roi.fit.sizes_of(name)[column], hypothesis, against=line.estimate)
+    details = "; ".join(filter(None, [f"95% CI {ends}", size]))
     peaks = roi.peaks_of(name)
     point = info.study.point
     side = higher_side(info, hypothesis, column, line.estimate)
     if _has_several_columns(hypothesis):
-        return f"{_depends(measure, hypothesis)} ({p}), {places.most_clearly(peaks, point)}. {claim} ({details}).{side}"
+        return f"{_depends(info, hypothesis)} ({p}), {places.most_clearly(peaks, point)}. {claim} ({details}).{side}"
     alike, opposite = _split_by_sign(peaks, line.estimate)
     return f"{claim} ({details}; {p}), {places.most_clearly(alike, point)}.{side}{opposite}"
 
 
 def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) -> str:
     """Words a finding that the ROI's average does not bear out. A uniform effect can give one too, by chance."""
-    measure = info.measure.name
     peaks = roi.peaks_of(hypothesis.name)
+    region = wording.region(info)
     # p_shape rejects the formula's shapes. That speaks against a uniform effect only if they include one.
     uneven = roi.fit.test(hypothesis.name).p_shape < LEVEL and "" in hypothesis.shape_columns
     where = places.most_clearly(peaks, info.study.point)
     if not peaks:
-        found = f"{relation(measure, hypothesis)[0]} ({p}), {where}."
-        return f"{found} The effect is uneven across the ROI." if uneven else found
+        found = f"{capital(relation(info, hypothesis)[0])} ({p}), {where}."
+        return f"{found} The effect is uneven across the {region}." if uneven else found
     peak = peaks[0]
-    local = _statement(measure, hypothesis, peak.column, peak.effect, peak.effect / peak.t)
-    local += " at the peak of an effect in part of the ROI" if uneven else " at the peak"
+    local = _statement(info, hypothesis, peak.column, peak.effect, peak.effect / peak.t)
+    local += f" at the peak of an effect in part of the {region}" if uneven else " at the peak"
     side = higher_side(info, hypothesis, peak.column, peak.effect)
     if _has_several_columns(hypothesis):  # p is of them all, so it must not stand beside one
-        return f"{_depends(measure, hypothesis)} ({p}), {where}. {local}.{side}"
+        return f"{_depends(info, hypothesis)} ({p}), {where}. {local}.{side}"
     alike, opposite = _split_by_sign(peaks[1:], peak.effect)
     also = f" The effect also stands out {places.places_of(alike)}." if alike else ""
     return f"{local}, {places.where(peak)} ({p}).{side}{also}{opposite}"
 
 
-def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
+def _average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     """The leading column's average over the ROI. Empty if only chance would single out one of several columns."""
     name = hypothesis.name
     test = roi.fit.test(name)
@@ -83,25 +98,30 @@ def _average(measure: str, roi: RoiRows, hypothesis: Hypothesis) -> str:
         return ""
     column = leading_column(roi, name)
     line = roi.fit.lines("mean", name)[column]
-    size = size_text(roi.fit.sizes_of(name)[column], hypothesis)
-    return f"Averaged over the ROI, the {quantity(measure, hypothesis, column)} is {with_interval(line, size)}."
+    size = size_text(info, roi.fit.sizes_of(name)[column], hypothesis)
+    estimate = with_interval(line, size, unit=info.unit)
+    return f"Averaged over the {wording.region(info)}, the {quantity(info, hypothesis, column)} is {estimate}."
 
 
-def _ruled_out(roi: RoiRows, hypothesis: Hypothesis) -> str:
+def _ruled_out(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     """What a result without a finding excludes. With several columns, the largest bound holds for each."""
     bounds = [size.bound for size in roi.fit.sizes_of(hypothesis.name)]
     if not all(bound > 0 for bound in bounds):
         return ""
     each = ", for each of its terms" if _has_several_columns(hypothesis) else ""
-    return f"The data rule out an average effect beyond ±{at_most(max(bounds))}{each} (two one-sided tests at 5%)."
+    limit = wording.amount(info, at_most(max(bounds)))
+    if per := "" if each or hypothesis.is_contrast else wording.per_units(info, hypothesis.side.parts[0]):
+        limit += f" {per}"
+    what = "a mean" if hypothesis.against_zero else "an average effect"
+    return f"The data rule out {what} beyond ±{limit}{each} (two one-sided tests at 5%)."
 
 
 def _has_several_columns(hypothesis: Hypothesis) -> bool:
     return len(hypothesis.side.parts) > 1
 
 
-def _depends(measure: str, hypothesis: Hypothesis) -> str:
-    return f"{measure} depends on {topic(hypothesis)}{condition(hypothesis)}"
+def _depends(info: MeasureInfo, hypothesis: Hypothesis) -> str:
+    return f"{capital(info.name)} depends on {topic(info, hypothesis)}{condition(info, hypothesis)}"
 
 
 def _split_by_sign(peaks: list[Peak], effect: float) -> tuple[list[Peak], str]:
@@ -111,34 +131,44 @@ def _split_by_sign(peaks: list[Peak], effect: float) -> tuple[list[Peak], str]:
     return alike, f" The effect has the opposite sign {places.places_of(opposite)}." if opposite else ""
 
 
-def size_text(size: EffectSize, hypothesis: Hypothesis) -> str:
+def size_text(info: MeasureInfo, size: EffectSize, hypothesis: Hypothesis, against: float = 1) -> str:
     """d for two groups, and r for a slope. Where those are absent or would mislead, the effect in SDs.
 
     A slope in SDs depends on its covariate's unit, so it comes with that unit, and with a correlation.
+    `against` is an estimate whose direction the sentence has given in words. Sizes then count in that direction.
     """
     if hypothesis.meaning.curve or not math.isfinite(size.standardised):
         return ""
+    sign = math.copysign(1, against)
     if math.isfinite(size.r) and not flagged(size.cautions, Flag.CONFOUNDED_D):
-        return f"d = {_two_decimals(size.d)}" if math.isfinite(size.d) else f"r = {_two_decimals(size.r)}"
+        if math.isfinite(size.d):
+            return f"d = {_two_decimals(sign * size.d)}"
+        return f"{'|r|' if sign < 0 else 'r'} = {_two_decimals(sign * size.r)}"
     parts = hypothesis.side.parts[hypothesis.side.columns.index(size.term)]
-    correlation = f"correlation {_two_decimals(size.r_scans)} across scans"
+    # Across scans, the correlation can run against the effect. It then keeps its own sign.
+    is_negative = sign < 0 and size.r_scans < 0
+    kind = "a negative correlation of" if is_negative else "a positive correlation of" if sign < 0 else "correlation"
+    correlation = f"{kind} {_two_decimals(-size.r_scans if is_negative else size.r_scans)} across scans"
     if parts and parts[0].combined:  # a contrast's weights give it a unit that has no name
         return correlation
-    in_sds = _two_decimals(size.standardised) if abs(size.standardised) >= 0.01 else number(size.standardised)
-    per = wording.per_units(parts)
+    standardised = sign * size.standardised
+    in_sds = _two_decimals(standardised) if abs(standardised) >= 0.01 else number(standardised)
+    per = wording.per_units(info, parts)
     return f"{in_sds} SD {per}; {correlation}" if per else f"{in_sds} SD"
 
 
-def size_cell(roi: RoiRows, hypothesis: Hypothesis) -> str:
+def size_cell(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
     """The leading column's effect size, for a table. It names the column, if there are several."""
-    size = roi.fit.sizes_of(hypothesis.name)[leading_column(roi, hypothesis.name)]
-    text = size_text(size, hypothesis)
-    return f"{text} for {size.term}" if text and _has_several_columns(hypothesis) else text
+    column = leading_column(roi, hypothesis.name)
+    text = size_text(info, roi.fit.sizes_of(hypothesis.name)[column], hypothesis)
+    if text and _has_several_columns(hypothesis):
+        return f"{text} for {info.study.display.coefficient(hypothesis.side.parts[column])}"
+    return text
 
 
 def _two_decimals(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
 
 
-def _statement(measure: str, hypothesis: Hypothesis, column: int, effect: float, margin: float) -> str:
-    return wording.statement(measure, hypothesis, column, number(abs(effect), margin), effect < 0)
+def _statement(info: MeasureInfo, hypothesis: Hypothesis, column: int, effect: float, margin: float) -> str:
+    return wording.statement(info, hypothesis, column, effect < 0, number(abs(effect), margin))

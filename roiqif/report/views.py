@@ -56,7 +56,7 @@ class RoiView:
         self.index = index
         self.info = whole.info
         self.model = whole.results.model
-        self.measure = whole.info.measure.name
+        self.measure = whole.info.name
         self.region = whole.regions.items[index]
         self.fit = whole.fit(index)
         self.result = replace(whole.results.rois[index], fit=self.fit)

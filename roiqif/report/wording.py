@@ -1,4 +1,4 @@
-"""What a model's columns mean, in words."""
+"""What a model's columns mean, in the words of the study's `display`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -6,75 +6,79 @@ from itertools import product
 
 from roiqif.inference.design import Hypothesis, Part
 from roiqif.outputs.curve_terms import bends_along_roi
+from roiqif.outputs.display import YEARS, Display, capital, with_unit
+from roiqif.outputs.info import MeasureInfo
 from roiqif.records.numbers import interval, number
 from roiqif.records.results import Estimate
 from roiqif.study.formula.expression import dates_of
 
 _DIRECTIONS = {"x": "to the right", "y": "forward", "z": "upward"}
-_YEARS = re.compile(r"(?<![\w.])years\((?:[^()]|\([^()]*\))+\)")  # a column's name may hold brackets
-_LESION_VOLUME = "lesion volume"
-_YEARS_SPOKEN = "years since the first scan"
 _COMPUTED = {
     "global_mean()": "a scan's mean over all analysed points of all ROIs",
     "lesion_volume()": "the volume of a scan's lesion mask in ml, and 0 without one",
 }
+_PHRASE_END = r"(?= and (?:at|where|with|assuming) |, relative|$)"
 
 
-def spoken(factor: str) -> str:
-    """A factor's label as a reader would say it. That is its variable, if it is a curve, centred or scaled."""
-    wrapped = re.fullmatch(r"(?:poly|bs|center|scale)\((.*?)(?:, (?:[\d[]|True|False|\w+=)[^)]*)?\)", factor)
-    if wrapped:
-        return spoken(wrapped[1])
-    split = re.fullmatch(r"(within|between)\((.*)\)", factor)
-    if split:
-        return f"{spoken(split[2])} {split[1]} subjects"
-    factor = factor.replace("lesion_volume()", _LESION_VOLUME).replace("global_mean()", "the global mean")
-    text = re.sub(r"^I\((.*)\)$", r"\1", factor)
-    if _YEARS.fullmatch(text):
-        return _YEARS_SPOKEN
-    return text.replace(" ** 2", "²").replace(" ** 3", "³").replace(" * ", " × ").replace(" - ", " − ")
+def joined(names: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
 
 
-def _per_unit(part: Part) -> str:
-    scaled = re.fullmatch(r"scale\(([^,]*)\)", part.label)
-    if scaled:
-        return f"per SD of {spoken(scaled[1])}"
-    if "scale(" in part.label:
-        return f"per unit of {part.label}"
-    name = spoken(part.label)
-    if name.removesuffix(" within subjects").removesuffix(" between subjects") == _YEARS_SPOKEN:
-        return name.replace(_YEARS_SPOKEN, "per year")
-    if name == _LESION_VOLUME:
-        return f"per ml of {name}"
-    needs_brackets = re.search(r" [-+−/] ", name) and name[-1] not in ")²³"
-    return f"per unit of ({name})" if needs_brackets else f"per unit of {name}"
+def region(info: MeasureInfo) -> str:
+    """What one of the analysed regions is called."""
+    noun = "ROI" if info.study.has_images else "tract"
+    return f"{noun} pair" if info.derived else noun
 
 
-def per_units(parts: Sequence[Part]) -> str:
-    """What a column's effect is per, such as "per unit of age". Empty if the column only compares levels."""
-    return " ".join(_per_unit(part) for part in parts if part.level is None)
+def mean_of(info: MeasureInfo) -> str:
+    """Such as "mean FA", but never "mean mean diffusivity"."""
+    return f"{'average' if info.name.casefold().startswith('mean') else 'mean'} {info.name}"
 
 
-def level_name(factor: str, level: str | None) -> str:
-    """A level as the reader sees it. A number or a letter says nothing without its column."""
-    column = re.sub(r"^(?:within|between)\((.*)\)$", r"\1", factor)
-    needs_column = level and (len(level) == 1 or not re.search(r"[^\W\d]", level))
-    return f"{column} {level}" if needs_column else str(level)
+def amount(info: MeasureInfo, size: str) -> str:
+    return f"{size} {info.unit}".strip()
 
 
-def compared(hypothesis: Hypothesis, part: Part) -> tuple[str, str]:
+def per_units(info: MeasureInfo, parts: Sequence[Part]) -> str:
+    """What a column's effect is per, such as "per year of age". Empty if the column only compares levels."""
+    return " and ".join(info.study.display.per(part.label) for part in _slopes(parts))
+
+
+def _slopes(parts: Sequence[Part]) -> list[Part]:
+    """Change within subjects comes first, since that is what the other factors are said to modify."""
+    slopes = [part for part in parts if part.level is None]
+    return sorted(slopes, key=lambda part: not part.factor.startswith("within("))
+
+
+def _comparisons(parts: Sequence[Part]) -> list[Part]:
+    return [part for part in parts if part.reference is not None]
+
+
+def has_plain_words(hypothesis: Hypothesis) -> bool:
+    """Whether a sentence can give the effect's size and direction. For a three-way interaction none can."""
+    return all(len(_slopes(parts) + _comparisons(parts)) < 3 for parts in hypothesis.side.parts)
+
+
+def compared(info: MeasureInfo, hypothesis: Hypothesis, part: Part) -> tuple[str, str]:
     factor = part.factor if part.factor in hypothesis.about else hypothesis.about[0]
-    return level_name(factor, part.level), level_name(factor, part.reference)
+    display = info.study.display
+    return display.group(factor, str(part.level)), display.group(factor, str(part.reference))
 
 
-def topic(hypothesis: Hypothesis) -> str:
+def topic(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """What is tested."""
+    spoken = info.study.display.factor
     if hypothesis.against_zero:
         return "the mean"
     if hypothesis.is_contrast:
+        part = hypothesis.side.parts[0][0]
+        if part.label.endswith(f"{part.level} - {part.reference}"):
+            return " against ".join(compared(info, hypothesis, part))
         return f"the contrast ‘{hypothesis.name}’"
     if len({len(parts) for parts in hypothesis.side.parts}) > 1:
-        return f"the combination of {grouping(hypothesis)}"
+        return f"the combination of {grouping(info, hypothesis)}"
     curve = hypothesis.meaning.curve
     bend = hypothesis.meaning.bends_over
     # Without its simpler terms, an interaction tests for any effect in any level, and not for a difference.
@@ -85,77 +89,125 @@ def topic(hypothesis: Hypothesis) -> str:
     tested = " × ".join(name for factor, name in names.items() if factor not in each)
     if bend:
         tested += f" (the bend over {spoken(bend)})"
-    return f"{tested} in some {' and '.join(dict.fromkeys(each))}" if each else tested
+    return f"{tested} in some {' and '.join(map(spoken, dict.fromkeys(each)))}" if each else tested
 
 
-def by_groups(hypothesis: Hypothesis) -> str:
+def subject(info: MeasureInfo, hypothesis: Hypothesis) -> str:
+    """The measure and what is tested in it, as in a heading."""
+    return f"{info.name} against zero" if hypothesis.against_zero else f"{info.name} and {topic(info, hypothesis)}"
+
+
+def by_groups(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """What a figure's curves are of, for its caption."""
-    return "in everyone" if hypothesis.against_zero else f"by {grouping(hypothesis)}"
+    return "in everyone" if hypothesis.against_zero else f"by {grouping(info, hypothesis)}"
 
 
-def effect_of(measure: str, hypothesis: Hypothesis) -> str:
+def effect_of(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """What is tested, to start a sentence."""
-    return f"The mean {measure}" if hypothesis.against_zero else f"The effect of {topic(hypothesis)} on {measure}"
+    if hypothesis.against_zero:
+        return f"The {mean_of(info)}"
+    return f"The effect of {topic(info, hypothesis)} on {info.name}"
 
 
-def grouping(hypothesis: Hypothesis) -> str:
+def grouping(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """What a figure's groups are made of."""
-    return " and ".join(map(spoken, hypothesis.about))
+    return joined(map(info.study.display.factor, hypothesis.about))
 
 
-def condition(hypothesis: Hypothesis) -> str:
+def condition(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """The words that must follow every claim, with a blank before them."""
     # A slope's name says so already.
     between = any(part.level and part.factor.startswith("between(") for part in hypothesis.side.parts[0])
-    words = [hypothesis.meaning.condition, "between subjects" if between else ""]
-    words = [re.sub(rf"(?<=mean ){_YEARS.pattern}", "time", text) for text in words]
-    return "".join(f" ({text})" if text.startswith("assuming") else f" {text}" for text in words if text)
+    words = [_renamed(info.study.display, hypothesis.meaning.condition), "between subjects" if between else ""]
+    text = ""
+    for phrase in filter(None, words):
+        text += f" ({phrase})" if phrase.startswith("assuming") else f" {phrase}"
+    return text
 
 
-def relation(measure: str, hypothesis: Hypothesis) -> tuple[str, str]:
+def _renamed(display: Display, text: str) -> str:
+    """A condition in the user's words. The model keeps it in the table's, which the TSV files' notes need."""
+
+    def at(match: re.Match[str]) -> str:
+        return f"at {display.renamed(match[1])} {match[2]} {display.unit(match[1])}".removesuffix(" ")
+
+    def where(match: re.Match[str]) -> str:
+        return f"where {display.factor(match[1])} is {display.level(match[1], match[2])}"
+
+    text = re.sub(rf"(?<=mean ){YEARS.pattern}", "time", text)
+    text = re.sub(rf"\bat (?!the )([^\d\s−-].*?) ([−-]?\d[\d.e+-]*){_PHRASE_END}", at, text)
+    text = re.sub(rf"\bwhere (.+?) is (.+?){_PHRASE_END}", where, text)
+    named = r"(?<=\bwith ).+?(?= held fixed)|(?<=assuming that ).+?(?= has no effect)"
+    return re.sub(named, lambda match: display.renamed(match[0]), text)
+
+
+def relation(info: MeasureInfo, hypothesis: Hypothesis) -> tuple[str, str]:
     """That there is an effect, as a clause; and as a noun, which lacks the condition."""
+    measure = info.name
     if hypothesis.against_zero:
         return f"{measure} differs from zero", f"difference of {measure} from zero"
+    holds = condition(info, hypothesis)
     first, *others = [part for parts in hypothesis.side.parts for part in parts]
     if first.reference is not None and not others:
-        pair = " and ".join(compared(hypothesis, first))
-        return f"{measure} differs between {pair}{condition(hypothesis)}", f"difference in {measure} between {pair}"
-    what = topic(hypothesis)
-    return f"{measure} is associated with {what}{condition(hypothesis)}", f"association of {measure} with {what}"
+        pair = " and ".join(compared(info, hypothesis, first))
+        return f"{measure} differs between {pair}{holds}", f"difference in {measure} between {pair}"
+    if _is_interaction(hypothesis):
+        what = f"interaction of {grouping(info, hypothesis)}"
+        return f"{measure} shows an {what}{holds}", f"{what} in {measure}"
+    what = topic(info, hypothesis)
+    return f"{measure} is associated with {what}{holds}", f"association of {measure} with {what}"
 
 
-def not_detected(noun: str, hypothesis: Hypothesis) -> str:
-    return f"no {noun} was detected{condition(hypothesis)}"
+def _is_interaction(hypothesis: Hypothesis) -> bool:
+    """Whether it is a plain one, in which each factor modifies the others' effects."""
+    count = len(hypothesis.about)
+    is_whole = all(len(_slopes(parts) + _comparisons(parts)) == count for parts in hypothesis.side.parts)
+    return count > 1 and is_whole and not (hypothesis.meaning.curve or hypothesis.meaning.bends_over)
 
 
-def quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
-    """What a column's effect is, in its units."""
+def not_detected(info: MeasureInfo, hypothesis: Hypothesis) -> str:
+    return f"no {relation(info, hypothesis)[1]} was detected{condition(info, hypothesis)}"
+
+
+def quantity(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> str:
+    """What a column's effect is."""
     parts = hypothesis.side.parts[column]
     if hypothesis.against_zero:
-        return f"mean {measure}"
+        return mean_of(info)
     if parts[0].combined:
-        return f"contrast ‘{parts[0].label}’ in {measure}{condition(hypothesis)}"
-    return f"{quantity_of(measure, hypothesis, parts)}{in_levels(parts)}{condition(hypothesis)}"
+        return f"contrast ‘{parts[0].label}’ in {info.name}{condition(info, hypothesis)}"
+    return f"{quantity_of(info, hypothesis, parts)}{in_levels(info, parts)}{condition(info, hypothesis)}"
 
 
-def quantity_of(measure: str, hypothesis: Hypothesis, parts: Sequence[Part]) -> str:
+def quantity_of(info: MeasureInfo, hypothesis: Hypothesis, parts: Sequence[Part]) -> str:
     """What is measured by a product of some parts: with none, the measure itself."""
-    what = measure
-    article = ""
-    slopes = [part for part in parts if part.level is None]
-    comparisons = [part for part in parts if part.reference is not None]
-    for part in slopes:
-        what = f"change in {article}{what} {_per_unit(part)}"
-        article = "the "
-    for part in comparisons:
-        what = f"difference in {article}{what} ({' minus '.join(compared(hypothesis, part))})"
-        article = "the "
-    return what
+    display = info.study.display
+    pairs = [" minus ".join(compared(info, hypothesis, part)) for part in _comparisons(parts)]
+    match [display.per(part.label) for part in _slopes(parts)], pairs:
+        case [], []:
+            return info.name
+        case [per], []:
+            return f"change in {info.name} {per}"
+        case [], [pair]:
+            return f"difference in {info.name} ({pair})"
+        case [per], [pair]:
+            return f"difference ({pair}) in the change in {info.name} {per}"
+        case [per, other], []:
+            return f"extra change in {info.name} {per} {_for_each(other)}"
+    return (
+        f"interaction term {display.coefficient([part for part in parts if not _is_own_level(part)])} for {info.name}"
+    )
 
 
-def in_levels(parts: Sequence[Part]) -> str:
+def _for_each(per: str) -> str:
+    return f"for each {per.removeprefix('per ')}"
+
+
+def in_levels(info: MeasureInfo, parts: Sequence[Part]) -> str:
     """Names the level of a column that is not compared with another level. It has a blank before it."""
-    levels = " and ".join(f"{part.factor} is {part.level}" for part in parts if _is_own_level(part))
+    display = info.study.display
+    own = [(part.factor, str(part.level)) for part in parts if _is_own_level(part)]
+    levels = " and ".join(f"{display.factor(factor)} is {display.level(factor, level)}" for factor, level in own)
     return f" where {levels}" if levels else ""
 
 
@@ -163,25 +215,42 @@ def _is_own_level(part: Part) -> bool:
     return part.level is not None and part.reference is None
 
 
-def statement(measure: str, hypothesis: Hypothesis, column: int, size: str, lower: bool) -> str:
-    """That a column's effect has this size and sign."""
+def statement(info: MeasureInfo, hypothesis: Hypothesis, column: int, lower: bool, size: str = "") -> str:
+    """That a column's effect has this sign, and this size if one is given. It starts a sentence."""
+    display = info.study.display
     parts = hypothesis.side.parts[column]
-    compared_parts = [part for part in parts if part.reference is not None]
-    slopes = [part for part in parts if part.level is None]
-    if not (compared_parts or slopes) or parts[0].combined:
-        return f"The {quantity(measure, hypothesis, column)} is {size} {'below' if lower else 'above'} zero"
-    last = (compared_parts or slopes)[-1]
-    subject = quantity_of(measure, hypothesis, [part for part in parts if part != last])
-    subject = subject if subject == measure else f"The {subject}"
-    if compared_parts:
-        level, reference = compared(hypothesis, last)
-        claim = f"is {size} {'lower' if lower else 'higher'} in {level} than in {reference}"
-    elif hypothesis.meaning.bends_over and len(slopes) == 1:
-        claim = f"bends {'downward' if lower else 'upward'} over {spoken(hypothesis.meaning.bends_over)}, "
-        claim += f"by {size} {_per_unit(last)}"
+    comparisons, slopes = _comparisons(parts), _slopes(parts)
+    size = size and f"{amount(info, size)} "
+    if not (comparisons or slopes) or parts[0].combined:
+        return f"The {quantity(info, hypothesis, column)} is {size}{'below' if lower else 'above'} zero"
+    last = (comparisons or slopes)[-1]
+    what = quantity_of(info, hypothesis, [part for part in parts if part != last])
+    is_plain = len(comparisons + slopes) == 1
+    # A "lower change" could be a smaller fall or a steeper one.
+    further = f"more {'negative' if lower else 'positive'}"
+    if comparisons:
+        level, reference = compared(info, hypothesis, last)
+        direction = ("lower" if lower else "higher") if is_plain else further
+        claim = f"is {size}{direction} in {level} than in {reference}"
+    elif hypothesis.meaning.bends_over and is_plain:
+        claim = f"bends {'downward' if lower else 'upward'} over {display.factor(hypothesis.meaning.bends_over)}"
+        claim += f", by {size}{display.per(last.label)}" if size else ""
+    elif is_plain:
+        claim = "falls" if lower else "rises"
+        claim += f" by {size}{display.per(last.label)}" if size else f" {_with_more(display, last)}"
+    elif size:
+        claim = f"is {size}{further} {_for_each(display.per(last.label))}"
     else:
-        claim = f"{'falls' if lower else 'rises'} by {size} {_per_unit(last)}"
-    return f"{subject} {claim}{in_levels(parts)}{condition(hypothesis)}"
+        claim = f"is {further} with higher {display.factor(last.label)}"
+    start = capital(what) if is_plain else f"The {what}"
+    return f"{start} {claim}{in_levels(info, parts)}{condition(info, hypothesis)}"
+
+
+def _with_more(display: Display, slope: Part) -> str:
+    """Such as "with age". A column that only counts time gives "over time"."""
+    if re.fullmatch(r"per (?:year|month|week|day|hour) within subjects", display.per(slope.label)):
+        return "over time within subjects"
+    return f"with {display.factor(slope.label)}"
 
 
 def statistic(hypothesis: Hypothesis) -> str:
@@ -189,21 +258,28 @@ def statistic(hypothesis: Hypothesis) -> str:
     return "|t|" if len(hypothesis.side.parts) == 1 else "√(qF)"
 
 
-def statistic_of(measure: str, hypothesis: Hypothesis) -> str:
+def statistic_of(info: MeasureInfo, hypothesis: Hypothesis) -> str:
     """That statistic, in words."""
-    return f"test statistic {statistic(hypothesis)} for {measure} and {topic(hypothesis)}{condition(hypothesis)}"
+    return f"test statistic {statistic(hypothesis)} for {subject(info, hypothesis)}{condition(info, hypothesis)}"
 
 
-def short_quantity(measure: str, hypothesis: Hypothesis, column: int) -> str:
+def quantity_in_units(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> str:
+    """A column's effect in full, for a long axis or a colour bar."""
+    what = quantity(info, hypothesis, column)
+    return f"{what}, in {info.unit}" if info.unit else what
+
+
+def short_quantity(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> str:
     """A column's effect in a few words, for an axis. The caption has it in full."""
     parts = hypothesis.side.parts[column]
     if hypothesis.against_zero:
-        return f"Mean {measure}"
+        return with_unit(capital(mean_of(info)), info.unit)
     if len(parts) > 1 or parts[0].combined:
-        return f"Effect on {measure}"
+        return with_unit(f"Effect on {info.name}", info.unit)
     if parts[0].level is not None:
-        return f"Difference in {measure}"
-    return f"{measure} per year" if _per_unit(parts[0]).startswith("per year") else f"{measure} per unit"
+        return with_unit(f"Difference in {info.name}", info.unit)
+    per = re.split(" of | within | between ", info.study.display.per(parts[0].label))[0]
+    return f"{info.title} {per}"
 
 
 def place(hypothesis: Hypothesis, shape: str, two_sided: bool) -> str:
@@ -220,7 +296,7 @@ def place(hypothesis: Hypothesis, shape: str, two_sided: bool) -> str:
     return f"at {others[0]} = 0" if others in (["s"], ["axis"]) else "where the location terms are zero"
 
 
-def term_meanings(measure: str, hypothesis: Hypothesis, two_sided: bool) -> list[str]:
+def term_meanings(info: MeasureInfo, hypothesis: Hypothesis, two_sided: bool) -> list[str]:
     """What each of a hypothesis's `reported_lines` means."""
     if hypothesis.meaning.curve:
         return []
@@ -228,19 +304,19 @@ def term_meanings(measure: str, hypothesis: Hypothesis, two_sided: bool) -> list
         places = ["averaged over the ROI"]
     else:
         places = [place(hypothesis, shape, two_sided) for shape in hypothesis.shape_columns]
-    pairs = product((quantity(measure, hypothesis, j) for j in range(len(hypothesis.side.parts))), places)
+    pairs = product((quantity(info, hypothesis, j) for j in range(len(hypothesis.side.parts))), places)
     return [f"{what}, {where}" if where else what for what, where in pairs]
 
 
-def with_interval(line: Estimate, *more: str) -> str:
+def with_interval(line: Estimate, *more: str, unit: str = "") -> str:
     size = number(line.estimate, line.ci_high - line.estimate, signed=True)
     details = [f"95% CI {interval(line.ci_low, line.ci_high)}", *filter(None, more)]
-    return f"{size} ({'; '.join(details)})"
+    return f"{size}{unit and f' {unit}'} ({'; '.join(details)})"
 
 
 def blend_note(factor: str) -> str:
     return (
-        f"{factor} varies both between and within subjects, and its one estimate blends the two. "
+        f"The covariate {factor} varies both between and within subjects, and its one estimate blends the two. "
         f"To tell them apart, write within({factor}) + between({factor})."
     )
 

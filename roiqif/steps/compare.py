@@ -17,4 +17,4 @@ def run(infos: list[Path], results: Path, base: Path, folder: Path) -> None:
         for path, of_own, of_other in zip(infos, own.measures, other.measures, strict=True):
             info = load(path, MeasureInfo)
             write_comparison(files.folder / own.name / info.folder, of_own, of_other, info.study.remark)
-            files.findings += [f"  {passage}" for passage in changes(info.measure.name, of_own, of_other)]
+            files.findings += [f"  {passage}" for passage in changes(info, of_own, of_other)]

@@ -99,3 +99,10 @@ def test_new_words_refit_nothing(tracts):
             jobs.append({rule: [job.name for job in found.plan.of_rule(rule)] for rule in ("fit", "collate")})
     assert jobs[0]["fit"] == jobs[1]["fit"] != []
     assert jobs[0]["collate"] != jobs[1]["collate"]
+
+
+def test_a_note_about_terms_takes_their_names():
+    design = model_of(PEOPLE, "group * bmi").design
+    (caution,) = design.hypotheses()[0].meaning.cautions
+    note = WORDS.terms(design).in_note(caution)
+    assert note.startswith("The term diagnosis is from the model without diagnosis × BMI,")

@@ -34,7 +34,7 @@ def test_counts_are_of_the_subjects_who_were_analysed(study):
     assert "Analysed: 34 subjects in model m. The whole study has 40 subjects" in index
     for text in (terminal, index):
         assert "Model m (34 subjects)" in text
-        assert re.findall(r"(\w+): FA is .* This ROI was analysed in (\d+) subjects", text) == [("Loop", "31")]
+        assert re.findall(r"(\w+): FA is .* This tract was analysed in (\d+) subjects", text) == [("Loop", "31")]
         assert "By TFCE over 40 nodes in 31 subjects" in text
     assert "Subjects left out for low coverage: 2." in text_of(study, "m/rois/Hook.html")
     assert "Left out of this ROI: 004, 005." in text_of(study, "m/rois/Hook.html")

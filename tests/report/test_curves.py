@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from drawings import drawn_figures
 from in_process import make_results
 from numpy.testing import assert_allclose
-from referee import NODES, fa, people, report, scans, write_profiles
+from referee import INFO, NODES, fa, people, report, scans, write_profiles
 from scipy import stats
 from web_pages import Page
 
@@ -22,7 +22,7 @@ SPLINE = "bs(age, df=4)"
 def test_a_stretch_has_scheffes_interval_from_statsmodels_hc3():
     y = fa(PEOPLE, "-0.0002 * (age - 65)**2")
     found = report(PEOPLE, y, "poly(age, 2)", "sex")
-    stretches = course_of("FA", found.results.rois[0], found.results.hypotheses[0]).stretches
+    stretches = course_of(INFO, found.results.rois[0], found.results.hypotheses[0]).stretches
     fit = smf.ols("y ~ sex + age + I(age**2)", PEOPLE.assign(y=y.mean(axis=1))).fit(cov_type="HC3")
     multiplier = np.sqrt(2 * stats.f.ppf(0.95, 2, min(line.df for line in found.fit.lines("mean"))))
     assert [stretch.change > 0 for stretch in stretches] == [True, False]

@@ -113,8 +113,8 @@ def test_in_check_at_the_end_of_a_run_and_beside_the_finding(study, capsys):
     files = {name: html.unescape(content.decode(errors="replace")) for name, content in study.files().items()}
     curve, age, square, group = sorted(
         re.findall(r'<section class="verdict.*?</section>', files["index.html"], re.DOTALL),
-        key=lambda text: ["as a curve", "at age 0", "the bend", "patient"].index(
-            re.search("as a curve|at age 0|the bend|patient", text)[0]
+        key=lambda text: ["as a curve", "at age 0", "bend", "patient"].index(
+            re.search("as a curve|at age 0|bend|patient", text)[0]
         ),
     )
     assert [(zero in text, gaps in text) for text in (age, square, group)] == [

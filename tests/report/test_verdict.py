@@ -54,7 +54,7 @@ def als(table):
         (
             "group",
             lambda t: als(t) * (0.3 * (NODES == 9) - 0.02 * (NODES > 19)),
-            r"FA is 0.[23]\d+ higher in ALS than in CTRL at the peak of an effect in part of the ROI, at node 10 ",
+            r"FA is 0.[23]\d+ higher in ALS than in CTRL at the peak of an effect in part of the tract, at node 10 ",
         ),
         (
             "site",
@@ -64,7 +64,7 @@ def als(table):
         (
             "group * lapses",
             lambda t: -0.02 * als(t) * t[["lapses"]].to_numpy(),
-            r"The change in FA per unit of lapses is 0.0\d+ lower in ALS than in CTRL",
+            r"The change in FA per unit of lapses is 0.0\d+ more negative in ALS than in CTRL",
         ),
     ],
 )
@@ -77,7 +77,8 @@ def test_a_verdict_gives_statsmodels_numbers_and_the_planted_nodes():
     fit = smf.ols("y ~ group + age", table).fit(cov_type="HC3", use_t=True)
     size, (low, high) = fit.params["group[T.CTRL]"], fit.conf_int().loc["group[T.CTRL]"]
     assert literal.interval_df(fit.model.exog, np.array([0, 1, 0])) > 44  # so that the two intervals round alike
-    assert sentence.startswith(f"FA is {size:.3f} lower in ALS than in CTRL (95% CI {low:.3f} to {high:.3f}; d = −")
+    assert sentence.startswith(f"FA is {size:.3f} lower in ALS than in CTRL (95% CI {low:.3f} to {high:.3f}; d = ")
+    assert "−" not in sentence
     assert sentence.endswith("; corrected p ≤ 0.0050), most clearly at nodes 21 to 39.")
 
 
@@ -86,7 +87,7 @@ def test_a_contrast_is_put_in_words():
     named = {"sum": "site[T.b] + site[T.c]", "c against b": "site[T.c] - site[T.b]"}
     spec = ModelSpec("m", "site", None, {}, Options(), {}, named)
     design = build_model(spec, _scans(table, Problems()), {"s": NODES}, Problems()).design
-    assert [relation("FA", hypothesis)[0] for hypothesis in design.hypotheses()] == [
+    assert [relation(INFO, hypothesis)[0] for hypothesis in design.hypotheses()] == [
         "FA is associated with site",
         "FA is associated with the contrast ‘sum’",
         "FA differs between site c and site b",

@@ -74,7 +74,7 @@ CASES = [
         "group * age",
         None,
         "group:age",
-        "The change in FA per unit of age is # lower in patient",
+        "The change in FA per unit of age is # more negative in patient",
         0.002,
     ),
     (PEOPLE, WIDENING, "group + group:age", None, "group:age", "FA depends on age in some group (", None),
@@ -102,7 +102,7 @@ CASES = [
         "group * sex",
         None,
         "group:sex",
-        "The difference in FA (patient minus control) is # lower in sex M than in sex F (",
+        "The difference in FA (patient minus control) is # more negative in sex M than in sex F (",
         0.03,
     ),
     (
@@ -111,7 +111,7 @@ CASES = [
         "age * bmi",
         None,
         "age:bmi",
-        "The change in FA per unit of age falls by # per unit of bmi (",
+        "The change in FA per unit of age is # more negative for each unit of bmi (",
         1e-4,
     ),
     (PEOPLE, "0.02 * (stage == 'MCI')", "stage", "age", "stage", "FA depends on stage (", None),
@@ -122,7 +122,7 @@ CASES = [
         "within(years)",
         "between(age)",
         "within(years)",
-        "FA falls by # per unit of years within subjects (",
+        "FA falls by # per year within subjects (",
         0.01,
     ),
     (
@@ -171,7 +171,7 @@ def test_a_verdict_is_true(table, truth, formula, adjust, name, start, size):
 def test_every_sentence_about_a_slope_at_zero_says_so():
     found = report(PEOPLE, fa(PEOPLE, FALLING), "age + I(age**2)")
     sentences = re.split(r"\. (?=[A-Z])", f"{found.findings['age']}. {found.verdicts['age']}")
-    assert len(sentences) == 4
+    assert len(sentences) == 2
     assert all("at age 0" in sentence for sentence in sentences)
     assert "The term age is the effect at age 0." in Table2.adjusted(found.results).explanation
 
@@ -208,9 +208,9 @@ def test_d_is_the_difference_in_sds_with_any_number_of_groups(groups):
 def test_a_confounded_group_gets_its_effect_in_sds():
     table = PEOPLE.eval("older = age + 25 * patient")
     confounded, balanced = (report(table, fa(table, "-0.02 * patient"), "group", name) for name in ("older", "age"))
-    assert float(re.search(r"; −([\d.]+) SD;", confounded.verdicts["group"])[1]) == pytest.approx(1.96, abs=0.6)
+    assert float(re.search(r"; ([\d.]+) SD;", confounded.verdicts["group"])[1]) == pytest.approx(1.96, abs=0.6)
     assert "d understates" in confounded.fit.sizes[0].note
-    assert "; d = −" in balanced.verdicts["group"]
+    assert "; d = " in balanced.verdicts["group"]
     assert balanced.fit.sizes[0].note == ""
 
 
@@ -232,7 +232,7 @@ def test_a_uniform_effect_is_seldom_called_uneven(formula):
 
 def test_an_effect_that_changes_sign_is_called_partial():
     truth = np.outer(PEOPLE.patient, np.where(NODES < 10, 0.02, -0.02))
-    assert "an effect in part of the ROI" in report(PEOPLE, fa(PEOPLE, truth), "group").verdicts["group"]
+    assert "an effect in part of the tract" in report(PEOPLE, fa(PEOPLE, truth), "group").verdicts["group"]
 
 
 def test_a_long_tail_widens_the_interval_of_a_small_group():
@@ -250,8 +250,8 @@ def test_a_slope_in_related_scans_says_per_what_and_has_a_size_without_a_unit():
     table = SCANS.eval("months = 12 * age")
     y = fa(table, "-0.0004 * age")
     sizes = {}
-    for name in ("age", "months"):
-        pattern = rf"; −([\d.]+) SD per unit of {name}; correlation −([\d.]+) across scans;"
+    for name, per in (("age", "unit of age"), ("months", "month")):
+        pattern = rf"; ([\d.]+) SD per {per}; a negative correlation of ([\d.]+) across scans;"
         sizes[name] = list(map(float, re.search(pattern, report(table, y, name).verdicts[name]).groups()))
     assert sizes["age"][0] == pytest.approx(12 * sizes["months"][0], abs=0.005)  # the first has two decimals
     assert sizes["age"][1] == sizes["months"][1]

@@ -12,7 +12,7 @@ from savers import SAVERS
 
 from roiqif.check import checked
 from roiqif.outputs.collated import ModelResults
-from roiqif.report.methods_text import methods_paragraph
+from roiqif.report.methods_text import supplementary_methods
 
 
 def iq_table(cohort):
@@ -50,7 +50,7 @@ def test_all_keys_give_the_numbers_of_a_table_made_by_hand(cohort):
     with checked(cohort.root) as found:
         assert found.warnings() == []
         info = found.survey.measure_info(found.survey.sources[0])
-        methods = methods_paragraph(info, ModelResults(found.survey.models[0], [], [], []), info.statements)
+        ((_, methods),) = supplementary_methods([(info, ModelResults(found.survey.models[0], [], [], []))])
     for words in ("iq.csv were joined by ID.", "by ID and visit", "'score_2' at visit 2", "first dated scan"):
         assert words in methods
 

@@ -243,7 +243,7 @@ class History:
                 os.killpg(process.pid, signal.SIGCONT)
             output = process.stdout.read()
         assert bool(process.returncode) == edited == ("changed during the run" in output), output
-        assert not (edited and "Over all ROIs" in output), output
+        assert not (edited and "corrected p " in output), output
 
     # Mishaps
 

@@ -52,7 +52,7 @@ def test_the_focal_peak_is_where_it_was_planted_and_agrees_with_the_maps(demo):
         voxels = nib.affines.apply_affine(np.linalg.inv(image.affine), places).round().astype(int)
         assert image.get_fdata()[tuple(voxels.T)] == pytest.approx(peaks[column], rel=1e-6)
     text = Page(next(demo.glob("results/lapses/rois/*Temporal_band_L.html"))).text
-    assert re.search(r"FA falls by 0\.00\d+ per unit of lapses \(95% CI .*r = −0.*\), most clearly .* x = −38", text)
+    assert re.search(r"FA falls by 0\.00\d+ per unit of lapses \(95% CI .*\|r\| = 0.*\), most clearly .* x = −38", text)
 
 
 def test_tfce_finds_the_planted_effects_and_no_others(demo):
@@ -120,12 +120,13 @@ def test_the_adjusted_table_2_recovers_the_planted_slope(demo):
     assert page.index(">robust") < page.index("own Table 2") < page.index(">proposed")
 
 
-def test_the_findings_open_with_the_overall_test(demo):
+def test_the_findings_end_with_the_overall_test(demo):
     (overall,) = read_result(demo, "lapses/overall.tsv").itertuples()
     assert overall.p < 0.05
     text = Page(demo / "results/index.html").text.partition("Findings\nModel lapses (29 subjects)")[2].lstrip()
-    assert text.startswith("Over all ROIs together, FA is associated with lapses")
-    assert numbers.interval(overall.ci_low, overall.ci_high) in text.splitlines()[0]
+    before, _, after = text.partition("Over all ROIs together, FA is associated with lapses")
+    assert re.match(r"FA .* with lapses in \d+ of \d+ ROIs", before)
+    assert numbers.interval(overall.ci_low, overall.ci_high) in after.splitlines()[0]
 
 
 def test_robust_always_leads(demo):

@@ -52,7 +52,7 @@ def test_a_users_rule_makes_a_missing_table_and_remakes_it_during_a_run(tracts):
     tracts.write("source.tsv", "".join((tracts.root / "source.tsv").read_text().splitlines(keepends=True)[:-1]))
     output = tracts.snakemake("subjects.tsv", "tables", fails=True)
     assert "These inputs changed during the run: subjects.tsv" in output
-    assert "Over all ROIs" not in output
+    assert "corrected p " not in output
     assert "Model m (13 subjects)" in tracts.snakemake("tables")
 
     tracts.write("subjects.tsv", "")
@@ -113,7 +113,7 @@ def test_the_profile_shows_bars_and_failures_and_logs_the_rest(tracts):
     (obstacle / "inside").rmdir()
     obstacle.rmdir()
     output = tracts.snakemake("tables")
-    assert re.search(r"Fitting +\[#+\] 1 of 1 jobs.*Copying.*Over all ROIs.*Tables: ", output, re.DOTALL)
+    assert re.search(r"Fitting +\[#+\] 1 of 1 jobs.*Copying.*corrected p .*Tables: ", output, re.DOTALL)
     assert len(output.splitlines()) < 20
     assert "work/" not in output.replace(str(tracts.root), "")
     assert "Model m: fitting FA" in max((tracts.root / ".snakemake/log").iterdir()).read_text()

@@ -105,7 +105,7 @@ def test_a_broken_model_blocks_only_what_needs_it(tracts):
 def test_a_users_handlers_leave_the_findings_in_place(tracts):
     handlers = "\nonstart:\n    print('my start')\n\nonsuccess:\n    print('my end')\n"
     tracts.write("Snakefile", (tracts.root / "Snakefile").read_text() + handlers)
-    assert re.search("my start.*my end.*Over all ROIs together", tracts.snakemake("tables"), re.DOTALL)
+    assert re.search("my start.*my end.*Over all tracts together", tracts.snakemake("tables"), re.DOTALL)
 
 
 def test_apple_silicon_needs_no_solver_even_without_the_profile(tracts):
