@@ -19,14 +19,16 @@ class Names:
     """The words of one site's `display`."""
 
     site: Site
+    measures: dict[str, str]  # by folded name, of all sites: one need not have them all
 
     @classmethod
     def of(cls, sites: list[Site]) -> "Names":
         """Takes the first site that has any."""
-        return cls(next((site for site in sites if site.display), sites[0]))
+        measures = {key: units.name for site in reversed(sites) for key, units in site.measures.items()}
+        return cls(next((site for site in sites if site.display), sites[0]), measures)
 
     def effect(self, result: PooledQuantity) -> str:
-        name = self.site.measures[result.key.measure].name
+        name = self.measures[result.key.measure]
         words = self._words(name)
         asymmetry = self.site.model["asymmetry"]
         measure = response_name(Display(measures={name: words}).measure(name), asymmetry)

@@ -65,7 +65,7 @@ def tract_sheet(view: MeasureView, hypothesis: Hypothesis) -> Drawing:
     groups = groups_of(view.info, view.results.model, hypothesis, hypothesis.about)
     across = count if count <= 5 else min((5, 4, 6, 3), key=lambda n: -count % n)
     plot = _CELL * (1.5 if across < 4 else 1)
-    y_title = canvas.wrap(with_unit(f"Mean {view.info.name}", view.info.unit), plot + 0.3)
+    y_title = canvas.wrap(with_unit(canvas.capital(wording.mean_of(view.info)), view.info.unit), plot + 0.3)
     indent = 0.03 + LINE * (1 + y_title.count("\n"))
     width = (WIDE - indent) / max(across, 2)
     key = [("▬", group.colour, group.name) for group in groups[: len(canvas.PALETTE)]]

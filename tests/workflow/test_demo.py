@@ -27,7 +27,7 @@ pytestmark = pytest.mark.xdist_group("demo")  # so that only one worker runs the
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     subprocess.run([BIN / "roiqif", "init", folder, "--demo"], check=True)
-    assert "FA is associated with lapses in 3 of 12 ROIs" in snakemake(folder, "all", "figures")
+    assert "FA falls with lapses in 3 of 12 ROIs" in snakemake(folder, "all", "figures")
     return folder
 
 
