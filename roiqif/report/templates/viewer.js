@@ -146,7 +146,7 @@
   }
 
   for (const element of document.querySelectorAll(".viewer")) viewers.set(element.id, start(element));
-  // Following the link itself would add nothing to the page, and a second click on it would be ignored.
+  // The browser would ignore a second click on the same link.
   document.addEventListener("click", event => {
     const link = event.target.closest("a.peak[href^='#']");
     if (!link) return;
