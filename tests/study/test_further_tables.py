@@ -51,7 +51,7 @@ def test_all_keys_give_the_numbers_of_a_table_made_by_hand(cohort):
         assert found.warnings() == []
         info = found.survey.measure_info(found.survey.sources[0])
         ((_, methods),) = supplementary_methods([(info, ModelResults(found.survey.models[0], [], [], []))])
-    for words in ("iq.csv were joined by ID.", "by ID and visit", "'score_2' at visit 2", "first dated scan"):
+    for words in ("iq.csv were joined by ID.", "by ID and visit", "'score_2' at visit 2", "first dated visit"):
         assert words in methods
 
 
