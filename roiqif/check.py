@@ -10,7 +10,6 @@ import numpy as np
 
 from roiqif._linalg import FIT_FAILURES, Array
 from roiqif._problems import Problem, listing, print_safely, refuse
-from roiqif.inference.bends import straight_lines
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.missing import RoiData
 from roiqif.inference.multiplicity import MOST_ROIS_CLOSED, correction_for
@@ -77,23 +76,20 @@ class Checked:
         """For the measure at this position, or for what the model derives from it."""
         if not (self.survey.sides and model.spec.asymmetry):
             where = where_in(model, info)
-            return _roi_warnings(model, where, self.regions, self.screens[position], self.data[position])
+            return _roi_warnings(model, where, self.regions, self.data[position])
         where = where_in(model, self.survey.sides.info(info, model.spec.asymmetry))
         job = self.plan.derived[model.spec.name][position]
-        regions, screen, data, doubts = (self.scratch / job[name] for name in ("regions", "screen", "data", "doubts"))
+        regions, data, doubts = (self.scratch / job[name] for name in ("regions", "data", "doubts"))
         warnings = about_response(model, where, load(doubts, list[Problem]))
-        return warnings + _roi_warnings(model, where, load(regions, Regions), load(screen, Screen), data)
+        return warnings + _roi_warnings(model, where, load(regions, Regions), data)
 
 
-def _roi_warnings(model: Model, where: str, regions: Regions, screened: Screen, data: Path) -> list[Problem]:
+def _roi_warnings(model: Model, where: str, regions: Regions, data: Path) -> list[Problem]:
     """The warnings of uneven gaps, of skew and of bends that the fits would give."""
-    any_roi = model.design.is_one_sample or any(map(straight_lines, model.design.hypotheses()))
     rois = []
     with Shelf([data]) as shelf:
         for index, region in enumerate(regions.items):
-            cautions = {}
-            if any_roi or screened.rois[index].cleaning.filled.any():
-                cautions = _cautions(model, Response.of(shelf.get(index, RoiData), model.rows, region.s, {}))
+            cautions = _cautions(model, Response.of(shelf.get(index, RoiData), model.rows, region.s, {}))
             rois.append(RoiCautions(region.roi, region.name, cautions))
     return roi_warnings(model, where, rois)
 

@@ -22,7 +22,7 @@ from roiqif.inference.regression import Baseline
 from roiqif.inference.signflip import Signs, draw_signs
 from roiqif.inference.significance import run_tests, voxel_effects
 from roiqif.inference.skew import about_symmetry
-from roiqif.inference.spread import spread_ratio, spread_terms, spread_weights
+from roiqif.inference.spread import about_skew_with_spread, spread_ratio, spread_terms, spread_weights
 from roiqif.inference.untestable import about_constant_level, rules_out_test, why_unfitted
 from roiqif.inference.whitening import Whitening
 from roiqif.records.cautions import Caution, Cautions, Flag
@@ -127,6 +127,7 @@ class WhitenedRoi:
         return [
             *hypothesis.meaning.cautions,
             *about_symmetry(hypothesis, baseline, self.y),
+            *about_skew_with_spread(baseline, self.y),
             *about_influence(baseline, self.design.scans),
             *about_gaps(self.design, hypothesis, self.response.gaps),
             *self.constant_level(hypothesis),

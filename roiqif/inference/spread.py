@@ -1,5 +1,7 @@
 """How the residuals' size changes with the covariates."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -7,10 +9,12 @@ from roiqif._linalg import Array, column_basis, row_squares, total
 from roiqif.inference.centring import Centred
 from roiqif.inference.design import Hypothesis, Side
 from roiqif.inference.regression import Baseline
+from roiqif.records.cautions import Caution, Flag
 
 _STRONG_SPREAD = 1.5
 _SPREAD_LEVEL = 0.01
 _SYMMETRIC = 0.5  # the most skewness
+_POINTS_SAMPLED = 200
 _EXACT_FIT = 1e-12  # of the largest row's size. A smaller one is only rounding, and its weight would swamp the rest
 _LEAST_LEVEL = 8  # subjects or families, for a level to get a spread of its own
 _HARMLESS_SMALL_LEVELS = 2  # so few add little noise, which the shrinkage of the weights takes out
@@ -80,6 +84,16 @@ def spread_ratio(baseline: Baseline, y: Centred) -> float:
     fitted, _, p = _regress(np.log(variances[usable]) / 2, baseline.adjusted[usable])
     ratio = float(np.exp(np.ptp(fitted))) if p < _SPREAD_LEVEL else np.nan
     return ratio if ratio >= _STRONG_SPREAD else np.nan
+
+
+def about_skew_with_spread(baseline: Baseline, y: Centred) -> list[Caution]:
+    """A caution if the values are skewed, and their spread changes with the covariate.
+
+    Random signs allow for the spread, and shuffles for the skew, but neither for both at once.
+    """
+    sampled = replace(y, raw=y.raw[:, :: 1 + y.raw.shape[1] // _POINTS_SAMPLED])
+    is_skewed = abs(_sizes_and_skewness(baseline, sampled)[1]) >= _SYMMETRIC
+    return [Flag.SKEWED_AND_UNEQUAL()] if is_skewed and spread_ratio(baseline, sampled) > 1 else []
 
 
 def _regress(values: Array, design: Array) -> tuple[Array, float, float]:

@@ -12,6 +12,16 @@ from roiqif.study.formula.review.curving import advice_to_curve
 MOST_ROIS_NAMED = 5
 _MOSTLY_FILLED = 0.5  # of a point's effect. Less is to be expected with a high max_missing, and is only noted
 _SKEWED_SHARE = 0.2  # of the ROIs. Fewer look skewed by chance
+_OF_SKEW = {
+    Flag.NOT_SYMMETRIC: (
+        ". A test against zero needs them symmetric, and can otherwise give more false findings than 5%.",
+        "Trust only findings with a corrected p well under 0.05.",
+    ),
+    Flag.SKEWED_AND_UNEQUAL: (
+        ", and their spread changes with {}. A difference in spread alone can then pass for a finding.",
+        "Use test: broad, and trust only findings with a corrected p of 0.005 or less.",
+    ),
+}
 
 
 class RoiCautions(NamedTuple):
@@ -44,9 +54,10 @@ def roi_warnings(model: Model, where: str, rois: Sequence[RoiCautions]) -> list[
         many = [gap for gap in _with_flag(rois, name, Flag.MANY_GAPS) if float(gap.caution.details[1]) > _MOSTLY_FILLED]
         if many:
             warnings.append(_of_many_gaps(where, name, many))
-        skewed = list(_with_flag(rois, name, Flag.NOT_SYMMETRIC))
-        if skewed and len(skewed) >= _SKEWED_SHARE * len(rois):
-            warnings.append(_of_skew(where, name, skewed))
+        for flag in _OF_SKEW:
+            skewed = list(_with_flag(rois, name, flag))
+            if skewed and len(skewed) >= _SKEWED_SHARE * len(rois):
+                warnings.append(_of_skew(where, name, skewed, *_OF_SKEW[flag]))
         for label, found in _clear_bends(list(_with_flag(rois, name, Flag.BENDS)), len(rois)).items():
             bends[name, label] = found
     if bends:
@@ -88,10 +99,9 @@ def _of_many_gaps(where: str, hypothesis: str, gaps: list[_Found]) -> Problem:
     return Problem(where, cause, remedy, rois=tuple(gap.roi for gap in gaps), hypotheses=(hypothesis,))
 
 
-def _of_skew(where: str, hypothesis: str, skewed: list[_Found]) -> Problem:
-    cause = f"In {_names(skewed)}, the values are skewed. A test against zero needs them symmetric, and can "
-    cause += "otherwise give more false findings than 5%."
-    remedy = "Look for outlying scans in the QC tables. Trust only findings with a corrected p well under 0.05."
+def _of_skew(where: str, hypothesis: str, skewed: list[_Found], trouble: str, remedy: str) -> Problem:
+    cause = f"In {_names(skewed)}, the values are skewed{trouble.format(hypothesis)}"
+    remedy = f"Look for outlying scans in the QC tables. {remedy}"
     return Problem(where, cause, remedy, rois=tuple(each.roi for each in skewed), hypotheses=(hypothesis,))
 
 

@@ -51,6 +51,7 @@ class Flag(Enum):
     SKEWED = "The ROI mean has a long tail, which a few subjects could miss, so the interval was widened."
     UNEQUAL_SPREAD = "The residual spread changes {:.1f}-fold with this covariate: p may be too small."
     NOT_SYMMETRIC = "The values are skewed, and a test against zero needs them symmetric: p may be too small."
+    SKEWED_AND_UNEQUAL = "The values are skewed, and their spread changes with this covariate: p may be too small."
     NO_MEAN_TEST = "p_mean is n/a: the ROI mean is the same in all subjects."
     NO_PATTERN_TEST = "p_qif is n/a: too few subjects for the formula's location terms."
     NO_SHAPE_TEST = "p_shape is n/a: nothing in the data lies outside the formula's shape."

@@ -1,9 +1,11 @@
 """The threshold for single points, when the values and the covariate are both skewed."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+import roiqif
 from roiqif.inference import signflip
 from roiqif.inference.centring import Centred
 from roiqif.inference.clusters import Kinship
@@ -64,3 +66,11 @@ def test_tfce_gets_it_too_however_its_draws_are_shared_out():
     expected = np.quantile(np.abs(shuffled_t(y, 600)).max(axis=1), 0.9)
     assert np.cbrt(3 * np.quantile(largest[1:], 0.9)) == pytest.approx(expected, rel=0.04)
     assert flippable.largest(SIGNS[:, 64:128]).tolist() == largest[64:128].tolist()
+
+
+@pytest.mark.parametrize(("skewed", "unequal"), [(True, True), (True, False), (False, True)])
+def test_skew_is_warned_of_only_together_with_an_unequal_spread(skewed, unequal):
+    group = np.arange(50) % 2
+    y = (np.exp(NORMAL) - np.exp(0.5) if skewed else NORMAL) * (1 + unequal * group[:, None])
+    fit = roiqif.fit_roi(y[:, :100], pd.DataFrame({"group": group}), "group", permutations=99, fpca="sample")
+    assert any("A difference in spread alone" in warning for warning in fit.warnings) == (skewed and unequal)
