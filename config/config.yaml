@@ -42,7 +42,7 @@ zeros: missing                         # or `data`, if 0 is a real value
 # max_missing: 0.05                    # a point that more of the scans lack is dropped
 # lesions: lesions/{subject}.nii.gz    # voxels to leave out of each scan; both limits above then default to 0.5
 # reference: {group: control}          # the level that the others are compared with
-test: broad                            # or `even`, for small lesions; choose before you see the results
+test: broad                            # or `focal`, for small lesions; choose before you see the results
 correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ
 
 # individuals:                         # scores each person against the controls
@@ -51,7 +51,7 @@ correction: closed                     # or `maximum`, if you expect only one or
 
 models:
   lapses:                              # any number of models; the name is the folder in results/
-    formula: lapses:s                  # the paper's model; also `group`, `lapses * s`, `age * (x + y + z)`
+    formula: lapses:s                  # Guha Niyogi and Zhong's model: an effect that grows along the ROI
     tfce: volume                       # adds a TFCE map; `skeleton` for TBSS and tract profiles
     # adjust: age + sex                # nuisance covariates
     # subset: {group: patient}         # keeps subjects with this value, or with one of a list
@@ -60,7 +60,7 @@ models:
     # seed: 0
     # variance: modelled               # or `equal`, if the tests may assume one spread for all subjects
     # components: auto                 # or a number: eigenfunctions of the calibrated estimate
-    # The paper's estimator:
+    # paper: true                      # Guha Niyogi and Zhong's own estimator, which the next four keys steer
     # kappa: fve                       # or `aic`, or a number of eigenfunctions
     # fve: 0.99
     # fpca: smooth                     # or `sample`

@@ -12,7 +12,7 @@ atlas:
   labels: synthetic/atlas/labels.tsv
 
 reference: {group: control}
-test: broad                            # or `even`, for small lesions; choose before you see the results
+test: broad                            # or `focal`, for small lesions; choose before you see the results
 correction: closed                     # or `maximum`, if you expect only one or two ROIs to differ
 
 models:

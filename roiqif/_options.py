@@ -32,7 +32,7 @@ _RULES = {
     ),
     "seed": (lambda value: _whole(value, 0), "a whole number from 0"),
     "variance": (lambda value: value in ("modelled", "equal"), "modelled or equal"),
-    "test": (lambda value: value in ("broad", "even"), "broad or even"),
+    "test": (lambda value: value in ("broad", "focal", "even"), "broad or focal"),
 }
 
 
@@ -62,7 +62,12 @@ class Options:
     permutations: int = 5000
     seed: int = 0
     variance: str = "modelled"
-    test: str = "even"
+    test: str = "even"  # the earlier name of focal
+
+    @property
+    def test_name(self) -> str:
+        """As the manual calls it."""
+        return "broad" if self.test == "broad" else "focal"
 
     @property
     def floor(self) -> float:

@@ -105,7 +105,7 @@ def fit_roi(
         family_column: The column that relatives share.
         contrasts: "pairwise", or sums of terms by name.
         missing: Codes for no value in `subjects`: for all columns, or by column.
-        test: "broad", which finds more widespread effects; or "even", which finds more small lesions.
+        test: "broad" suits effects that cover much of the ROI. "focal", also called "even", suits a small lesion.
         per_subject: Columns whose one value holds for all of a subject's scans.
         date_order: "dmy", "mdy" or "ymd", for dates in `years()` that do not show it.
         max_missing: A point that a larger share of the scans lack is dropped. At most 0.5.

@@ -40,7 +40,7 @@ from roiqif.study.formula.model import Model
 from roiqif.study.scans.scans import kinship_of
 
 _NO_TEST_CHOSEN = (
-    "Test: even, by default. `test: broad` finds more widespread effects, and fewer small lesions. "
+    "Test: focal, by default. `test: broad` finds more widespread effects, and fewer small lesions. "
     "Choose before you see the results."
 )
 

@@ -22,7 +22,7 @@ from roiqif.records.results import LEVEL, Draws, HypothesisTest, PointEffects
 _LEAST_UNEXPLAINED = 1e-15  # of a point's variance, so that an exact fit has an error above zero
 _REASONS = {"p_mean": Flag.NO_MEAN_TEST, "p_qif": Flag.NO_PATTERN_TEST, "p_shape": Flag.NO_SHAPE_TEST}
 # The parts of the combined p. p_shape tests the formula's shape, and is not among them.
-_WEIGHTS = {"even": {"p_voxel": 1, "p_mean": 1, "p_qif": 1}, "broad": {"p_voxel": 1, "p_mean": 4, "p_qif": 4}}
+_WEIGHTS = {"focal": {"p_voxel": 1, "p_mean": 1, "p_qif": 1}, "broad": {"p_voxel": 1, "p_mean": 4, "p_qif": 4}}
 
 
 class _Statistic(NamedTuple):
@@ -53,7 +53,7 @@ def run_tests(
     shuffled = needs_shuffles(hypothesis, baseline, unit_rows)
     traces, largest_r2 = signflip.flipped_statistics(baseline, signs, columns, unit_rows, observed_r2, shuffled)
 
-    weights = _WEIGHTS[options.test]
+    weights = _WEIGHTS[options.test_name]
     p = dict.fromkeys(_REASONS, np.nan)
     log_tails = {"p_voxel": signflip.log_tail(largest_r2, baseline.basis.shape[1], 1, df)}
     for (name, statistic), trace in zip(statistics.items(), traces, strict=True):
@@ -103,7 +103,7 @@ def _test_bases(
         return usable_components(options.components, beside.shape[1], baseline.df, rank)
 
     bases = {"p_mean": scores(rotated.ones)}
-    if options.test == "even":
+    if options.test_name == "focal":
         with_ones = column_basis(np.hstack([rotated.ones, shapes]))
         bases["p_qif"] = scores(np.hstack([with_ones, leading.first(count(with_ones), with_ones[:, :0])]))
     shape_basis = column_basis(shapes)

@@ -41,8 +41,8 @@ OF_CLOSED_TESTING = (
     "Royal Statistical Society B 85, 664–683.",
 )
 _TESTS = {
-    "even": "that gave equal weight to the ROI mean, the largest {point}-wise statistic and the leading "
-    "eigenfunctions (roiqif's even test)",
+    "focal": "that gave equal weight to the ROI mean, the largest {point}-wise statistic and the leading "
+    "eigenfunctions (roiqif's focal test)",
     "broad": "that combined the ROI mean, the largest {point}-wise statistic and a ridge-regularised quadratic "
     "inference function of the standardised {point}s, in the ratio 4 : 1 : 4 (roiqif's broad test)",
 }
@@ -289,7 +289,7 @@ def _inference(info: MeasureInfo, results: ModelResults) -> list[str]:
         f"{_span(kappas)} leading eigenfunctions of the residuals.",
         "Each ROI was tested by a standardised sign-flip "
         f"score test (Hemerik et al., 2020; De Santis et al., 2025; {options.permutations:,} draws, seed "
-        f"{options.seed}) {_TESTS[options.test].format(point=info.study.point)}{weights}.",
+        f"{options.seed}) {_TESTS[options.test_name].format(point=info.study.point)}{weights}.",
         "The sum of the ROIs' log scores gave an overall test. For each covariate, the "
         f"family-wise error over ROIs was controlled by {_correction(info, results)}, and the "
         "false discovery rate as by Benjamini and Hochberg (1995). Effects were located where |t|, or √(qF) for a "

@@ -81,7 +81,7 @@ class Draft:
         if self.all_measures:
             lines.append(f"# measures: {_typed(self.all_measures)}   # in place of measure, for all of them")
         lines += [f"# {key}: {_typed(value)}   # {comment}" for key, (value, comment) in self.suggestions.items()]
-        lines.append("test: broad   # or `even`, for small lesions; choose before you see the results")
+        lines.append("test: broad   # or `focal`, for small lesions; choose before you see the results")
         lines.append("correction: closed   # or `maximum`, if you expect only one or two ROIs to differ")
         column_names = ", ".join(" ".join(column.split()) for column in columns)
         lines += ["", f"# The table's columns: {column_names or 'none yet'}.", ""]

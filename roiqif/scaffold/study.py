@@ -24,6 +24,16 @@ rule all:
     input:
         ALL_RESULTS,
 """
+# In place of the demo's model.
+_USUAL_MODEL = """\
+  main:                                # any number of models; the name is the folder in results/
+    formula: group                     # what to test: a column of groups or scores; also `group * age`, or `1`
+    adjust: age + sex                  # what to hold equal
+"""
+_PAPERS_MODEL = """\
+  # lapses:                            # Guha Niyogi and Zhong's model: an effect that grows along the ROI
+  #   formula: lapses:s
+"""
 
 
 def init_study(study: Path, demo: bool, visits: bool = False, source: Path | None = None) -> list[str]:
@@ -66,6 +76,7 @@ def _shipped_config(demo: bool, visits: bool) -> str:
     if demo:
         return config
     config = re.sub(r"(?m)^synthetic:.*\n\n", "", config)
+    config = re.sub(r"  lapses: .*\n.*\n(.*tfce.*\n).*# adjust.*\n", _USUAL_MODEL + r"\1", config) + _PAPERS_MODEL
     # The paths get shorter, and their comments must stay in line.
     return config.replace("synthetic/", "data/").replace(".tsv   #", ".tsv        #")
 

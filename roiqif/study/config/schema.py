@@ -114,7 +114,7 @@ Tfce = Annotated[Literal["skeleton", "volume"], BeforeValidator(_word)]
 Asymmetry = Annotated[Literal["difference", "index"], BeforeValidator(_word)]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_word)]
 Correction = Annotated[Literal["closed", "maximum"], BeforeValidator(_word)]
-Test = Annotated[Literal["broad", "even"], BeforeValidator(_word)]
+Test = Annotated[Literal["broad", "focal", "even"], BeforeValidator(_word)]
 
 
 class Section(BaseModel):
@@ -326,7 +326,7 @@ class Config(Section):
     lesions: str | None = Field(None, description="Masks of voxels to leave out of each scan, with {subject}.")
     synthetic: bool = Field(False, description="Marks the results as synthetic.")
     reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
-    test: Test = Field("even", description="broad finds more widespread effects, and even more small lesions.")
+    test: Test = Field("even", description="broad suits effects that cover much of an ROI. focal, or even, suits a small lesion.")
     correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
     display: dict[str, DisplayConfig] = Field({}, description="Words for pages and figures, by column or measure.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
