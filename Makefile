@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ATLAS ?= $(firstword $(wildcard ../shared/data/jhu/JHU-ICBM-labels-1mm.nii.gz) $(FSLDIR)/data/atlases/JHU/JHU-ICBM-labels-1mm.nii.gz)
 
-.PHONY: demo lint quick test pytest bench slurm-demo
+.PHONY: demo lint quick test pytest docs lock bench slurm-demo
 
 demo: .venv/.has-roiqif
 	$(BIN)/roiqif init . --demo
@@ -12,16 +12,24 @@ demo: .venv/.has-roiqif
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
 quick: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow" --ignore tests/workflow --ignore tests/real_data
 
-test: lint pytest
+test: lint docs pytest
 
 pytest: .venv/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+docs: .venv/.has-dev
+	$(BIN)/mkdocs build --strict
+
+lock: .venv/.has-dev
+	{ echo "# The tested versions, for Python 3.11 on Linux. make lock writes this file."; \
+	  $(BIN)/python -m pip freeze --exclude-editable; } > requirements.lock
 
 bench: .venv/.has-roiqif
 	$(BIN)/python -m benchmarks.speed "$(ATLAS)"
