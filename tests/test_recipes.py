@@ -57,7 +57,7 @@ def estimates(tmp_path, recipe, truth, visits=None, **model):
 
 
 AGEING = "-0.001 * first_age - 0.004 * years - 0.006 * years * patient"
-CONTRAST = yaml.safe_load(blocks("docs/configuration.md", "yaml")[0])["contrasts"]["change in AD"]
+CONTRAST = yaml.safe_load(blocks("docs/formulas.md", "yaml")[0])["contrasts"]["change in AD"]
 
 
 @pytest.mark.slow

@@ -137,7 +137,7 @@ def test_qsirecons_pyafq_by_the_draft_and_by_the_manual(data):
     fa_maps(data, QSIRECON + "models/sub-{0}_model-dti_param-fa_dwimap.nii.gz")
     assert "Not used" not in data.init()
     data.assert_profiles(EVERYONE)
-    path = re.search(r"`(qsirecon-PYAFQ/.*)`", (CHECKOUT / "docs/inputs.md").read_text())[1]
+    path = re.search(r"`(qsirecon-PYAFQ/.*)`", (CHECKOUT / "docs/input-rules.md").read_text())[1]
     data.edit("^profiles: .*", f"profiles: {data.path('')}/{path}")
     data.assert_profiles(EVERYONE)
 

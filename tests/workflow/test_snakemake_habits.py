@@ -142,4 +142,4 @@ def test_the_manual_shows_the_rule_graph(study):
 
     drawn = edges(study.snakemake("--rulegraph", "mermaid-js"))
     assert {("mask_rois", "screen"), ("extract", "screen"), ("screen", "fit"), ("fit", "collate")} < drawn
-    assert drawn == edges((CHECKOUT / "docs/running.md").read_text())
+    assert drawn == edges((CHECKOUT / "docs/workflow.md").read_text())
