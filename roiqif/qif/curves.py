@@ -7,16 +7,16 @@ import numpy as np
 
 from roiqif._linalg import Array, FitError
 
-_SHOWN_SHAPES = 4  # in a message
+_SHOWN_SHAPES = 4  # the most shapes that an error message lists
 
 
 @dataclass(frozen=True)
 class Curves:
-    """One row a subject, in order of time. Shorter rows are padded with zeros, which add to no sum."""
+    """The subjects' curves, one in each row, in order of t. Shorter rows are padded with zeros, which add to no sum."""
 
     values: Array  # (n, m)
     times: Array  # (m,) on a common grid, else (n, m)
-    counts: Array  # (n,)
+    counts: Array  # (n,): each subject's number of points
 
     @property
     def common_grid(self) -> bool:
@@ -24,6 +24,7 @@ class Curves:
 
     @property
     def observed(self) -> Array:
+        """A mask (n, m) of the entries that are data, and not padding."""
         return np.arange(self.values.shape[1]) < self.counts[:, None]
 
     def with_values(self, values: Array) -> "Curves":
@@ -31,11 +32,12 @@ class Curves:
 
     @classmethod
     def on_grid(cls, values: Array, times: Array) -> "Curves":
+        """Curves from `values` (n, m) at the shared `times` (m,)."""
         return cls(values, times, np.full(len(values), len(times)))
 
 
 def read_curves(y: Any, t: Any, x: Any = None, name: str = "y") -> tuple[Curves, Array]:
-    """Checks the input, and gives the curves and the covariates as (n, m, p); p is 0 without `x`."""
+    """Checks the input, and returns the curves and the covariates (n, m, p). Without `x`, p is 0."""
     values, counts = _rectangular(y, name, "(n, m)", 2)
     n, m = values.shape
     if n < 2 or counts.min() < 2:
@@ -76,7 +78,10 @@ def _read_times(t: Any, counts: Array, name: str) -> Array:
 
 
 def _rectangular(data: Any, name: str, shape: str, ndim: int) -> tuple[Array, Array]:
-    """An array, or a list of one a subject, as one finite array; and each subject's number of points."""
+    """The data as one finite array, and each subject's number of points (n,).
+
+    `data` is an array of `ndim` axes, or a list with an array for each subject. Errors quote `name` and `shape`.
+    """
     ragged = isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.dtype == object)
     try:
         arrays = [_floats(subject) for subject in data] if ragged else [_floats(data)]
@@ -102,7 +107,7 @@ def _rectangular(data: Any, name: str, shape: str, ndim: int) -> tuple[Array, Ar
 
 
 def _padded(subjects: list[Array], ndim: int, wrong_shape: str) -> tuple[Array, Array]:
-    """The subjects' arrays as the rows of one, padded with zeros; and their lengths."""
+    """The subjects' arrays stacked as (n, m, ...) and padded with zeros, and their lengths (n,)."""
     alike = all(subject.ndim == ndim - 1 and subject.shape[1:] == subjects[0].shape[1:] for subject in subjects)
     if not subjects or not alike:
         shapes = sorted({subject.shape for subject in subjects})

@@ -15,9 +15,9 @@ from roiqif.qif.moments import Projections, choose_kappa, classical_moments
 from roiqif.qif.summaries import Coefficients, QIFResult
 from roiqif.records.cautions import Cautions, Flag
 
-_EXACT_FIT = 1e-26  # the residuals' share of the sum of squares
-_RUNAWAY = 1.5  # the size of the residuals, over that of least squares'
-_DIVERGED = 1e4  # far beyond this Q is flat to rounding, which then decides where the search ends
+_EXACT_FIT = 1e-26  # residuals with at most this share of the sum of squares are only rounding
+_RUNAWAY = 1.5  # a fit gets a caution if its residuals are this many times those of least squares
+_DIVERGED = 1e4  # and an error at this many times: Q is then so flat that rounding decides where the search ends
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Estimator:
     def eigenbasis(self, options: Options, lenient: bool, clusters: Array | None = None) -> Eigenbasis:
         """Finds the residuals' eigenfunctions, and projects the design and the residuals on them.
 
-        With `lenient`, curves that are too short to smooth get sample eigenfunctions.
+        With `lenient`, curves that are too short to smooth get sample eigenfunctions. `clusters` (n,) gives related
+        curves the same number.
         """
         if min(self.residuals.values.shape) < 2:
             raise FitError("The proposed estimate needs at least 2 subjects and 2 points.")
@@ -95,7 +96,8 @@ class Estimator:
     def _runaway(self, shift: Array) -> Cautions:
         """A caution, or a FitError, if the estimate fits far worse than least squares.
 
-        Q is bounded, and can fall all the way to absurd estimates.
+        `shift` (p,) is the estimate less that of least squares. Q is bounded, and can keep falling towards absurd
+        values.
         """
         ratio = float(np.sqrt(1 + self.covariates.fitted_squares(shift) / self._squares))
         if ratio > _DIVERGED:
@@ -116,16 +118,18 @@ def fit_qif(
     """Fit y(t) = x(t)ᵀβ + e(t) by quadratic inference functions. No intercept is added.
 
     Args:
-        y: The responses of n subjects at m points, as (n, m). For different points per subject, a list of one array
-            a subject, with `t`.
-        x: The p covariates at the same points, as (n, m, p) or a list of one array a subject.
-        t: The points, as (m,) or one array a subject. By default they run evenly from 0 to 1.
+        y: The responses of n subjects at m points, of shape (n, m). If the subjects have different points, pass a list
+            with an array for each subject, and `t` too.
+        x: The p covariates at the same points, of shape (n, m, p); or a list with an array for each subject.
+        t: The points, of shape (m,); or a list with an array for each subject. By default they run evenly from 0 to 1.
         kappa: The number of eigenfunctions, or the rule that chooses it: "fve" or "aic".
-        fve: The share of variance for "fve" to reach. "aic" chooses among that many components.
+        fve: The fraction of variance that the eigenfunctions must explain under the rule "fve". The rule "aic" chooses
+            at most as many as that takes.
         fpca: How the eigenfunctions are found: "smooth" or "sample", as `method` of `fit_fpca`.
-        bandwidth: The smoother's bandwidth: "gcv", or a number in the units of `t`. Under "gcv", curves on a common
-            grid that are too short to smooth get sample eigenfunctions, and a note says so.
-        basis: "fpca" for the paper's estimator, or the classical "exchangeable" or "ar1", which use no eigenfunctions.
+        bandwidth: The smoother's bandwidth in the units of `t`, or "gcv" for generalised cross-validation. Under "gcv",
+            curves on a common grid that are too short to smooth get sample eigenfunctions, and a note says so.
+        basis: "fpca" for the estimator of Guha Niyogi and Zhong; or "exchangeable" or "ar1" for classical QIF, which
+            uses no eigenfunctions.
 
     Returns:
         A `QIFResult`, with the estimate, its errors and the test of fit. Its `notes` say when not to trust it.

@@ -24,12 +24,14 @@ _SUMMARY_COMPONENTS = 10
 class FPCAResult:
     """The principal components that `fit_fpca` returns. `summary()` gives the leading ones as text.
 
+    Below, g is the number of grid points and k the number of components.
+
     Attributes:
-        grid: The points at which the eigenfunctions are given.
-        covariance: The curves' covariance, grid × grid.
-        eigenvalues: The positive eigenvalues, largest first.
-        eigenfunctions: A column for each eigenvalue, and a row for each point of `grid`.
-        fve: The share of variance that the first 1, 2, ... components explain.
+        grid: The points at which the eigenfunctions are given, of shape (g,).
+        covariance: The curves' covariance between the grid points, of shape (g, g).
+        eigenvalues: The positive eigenvalues, largest first, of shape (k,).
+        eigenfunctions: The eigenfunctions in columns, of shape (g, k).
+        fve: The fraction of variance that the first 1, 2, ... components explain, of shape (k,).
         bandwidth: The smoother's bandwidth, in the units of t; None under "sample".
         method: "smooth" or "sample".
     """
@@ -41,18 +43,18 @@ class FPCAResult:
     method: str
     _total: float = field(repr=False)  # the sum of the positive eigenvalues
     _noise: float = field(repr=False)  # the variance of white noise, for the AIC
-    _source: Array = field(repr=False)  # the smoothed surface, or the residuals
+    _source: Array = field(repr=False)  # the smoothed covariance (g, g); or under "sample", the residuals (n, m)
 
     @cached_property
     def covariance(self) -> Array:
-        """The covariance on grid × grid. Under `sample` that is m × m, so it is built only on request."""
+        """The covariance (g, g). Under "sample" the grid has all m points, so it is built only on request."""
         if self.method == "smooth":
             return self._source
         return self._source.T @ self._source / len(self._source)
 
     @property
     def fve(self) -> Array:
-        """The share of the positive eigenvalues' sum that the first 1, 2, ... components explain."""
+        """The fraction of variance (k,) that the first 1, 2, ... components explain."""
         return np.minimum(np.cumsum(self.eigenvalues) / self._total, 1.0)
 
     def summary(self) -> str:
@@ -75,13 +77,13 @@ def fit_fpca(
     """Find the eigenvalues and eigenfunctions of the covariance of zero-mean curves.
 
     Args:
-        residuals: The curves of n subjects at m points, as (n, m). For different points per subject, a list of one
-            array a subject, with `t`. They are not centred.
-        t: The points, as (m,) or one array a subject. By default they run evenly from 0 to 1.
-        method: "smooth" for the local linear smoother, or "sample" for singular vectors. "sample" needs a common
-            grid, and works on it.
-        bandwidth: The smoother's bandwidth: "gcv", or a number in the units of `t`.
-        grid: The smoother's working grid, as a count of at least 3 or as evenly spaced points.
+        residuals: The curves of n subjects at m points, of shape (n, m). If the subjects have different points, pass a
+            list with an array for each subject, and `t` too. The curves' mean is not subtracted.
+        t: The points, of shape (m,); or a list with an array for each subject. By default they run evenly from 0 to 1.
+        method: "smooth" smooths the covariance with a local linear smoother. "sample" uses the sample covariance as it
+            is, which needs the same points for all subjects, and ignores `bandwidth` and `grid`.
+        bandwidth: The smoother's bandwidth in the units of `t`, or "gcv" for generalised cross-validation.
+        grid: The points at which the covariance is smoothed: their number, at least 3, or evenly spaced values.
 
     Returns:
         An `FPCAResult`, with the positive eigenvalues and their eigenfunctions.
@@ -111,7 +113,10 @@ def fit_fpca(
 
 
 def residual_components(curves: Curves, options: Options, lenient: bool) -> tuple[FPCAResult, Cautions]:
-    """The components that a fit uses. With `lenient`, curves too short to smooth get `sample`."""
+    """The components that a fit uses, and cautions about them.
+
+    With `lenient`, curves that are too short to smooth get sample eigenfunctions.
+    """
     if options.fpca == "sample":
         return _sample(curves), ()
     try:
@@ -136,7 +141,7 @@ def _grid_points(curves: Curves, bandwidth: float | str) -> int:
 
 
 def eigenfunctions_at(components: FPCAResult, at: Array, count: int) -> Array:
-    """The leading eigenfunctions, interpolated linearly, along a new last axis."""
+    """The first `count` eigenfunctions, interpolated linearly at `at`. The shape is (*at.shape, count)."""
     functions = components.eigenfunctions[:, :count]
     if np.array_equal(at, components.grid):
         return functions
@@ -144,7 +149,7 @@ def eigenfunctions_at(components: FPCAResult, at: Array, count: int) -> Array:
 
 
 def aic_scores(curves: Curves, components: FPCAResult, count: int, noise: float | None = None) -> Array:
-    """For k = 1 to `count`: the Gaussian deviance under k components plus white noise, plus 2k."""
+    """The AIC (count,) for k = 1 to `count`: the Gaussian deviance under k components plus white noise, plus 2k."""
     if noise is None:
         variance = row_squares(curves.values).sum() / curves.counts.sum()
         noise = max(components._noise, _LEAST_NOISE_SHARE * variance)
@@ -161,7 +166,7 @@ def aic_scores(curves: Curves, components: FPCAResult, count: int, noise: float 
 
 
 def _working_grid(curves: Curves, grid: Any) -> Array:
-    """The smoother's checked grid, from a count or from points."""
+    """The smoother's grid (g,), made from a count or from points, and checked."""
     if isinstance(grid, Integral):
         grid = np.linspace(curves.times.min(), curves.times.max(), max(int(grid), 0))
     points = np.asarray(grid, dtype=float)
@@ -203,7 +208,10 @@ def _sample(curves: Curves) -> FPCAResult:
 
 
 def _as_functions(values: Array, vectors: Array, grid: Array) -> tuple[Array, Array]:
-    """Scales as fdapace does: eigenvalues times the grid step, eigenfunctions of unit trapezoid norm."""
+    """The eigenvalues (k,) and eigenfunctions (g, k), from a matrix's `values` (k,) and `vectors` (g, k).
+
+    They are scaled as in fdapace: eigenvalues by the grid step, and eigenfunctions to a trapezoid norm of 1.
+    """
     if len(values) == 0:
         raise FitError("The residuals' covariance has no positive eigenvalue.")
     functions = vectors / np.sqrt(np.trapezoid(vectors**2, grid, axis=0))

@@ -11,10 +11,10 @@ from roiqif.records.cautions import Caution, Flag
 
 MAX_STEPS = 500
 TOLERANCE = 1e-10  # on the squared step, measured in standard errors so that units do not matter
-STALL = 0.1  # standard errors; a sound fit stops within about 0.03 of the root
+STALL = 0.1  # a search that stops more standard errors than this from the root has stalled; sound fits reach 0.03
 _WINDOW = 20  # steps, over which the rate of progress is measured
 _MISFIT_LEVEL = 0.05
-_ROUNDING = 1e-11  # in Q, for each subject
+_ROUNDING = 1e-11  # the rounding error allowed in Q, for each subject
 
 # Singular values, as shares of the largest.
 _SINGULAR = 1e-7  # below this, a direction of the moments is dropped
@@ -34,11 +34,11 @@ class Moments:
 class Solution:
     """Where the search ended, and how far that can be trusted."""
 
-    shift: Array  # from the initial estimate
-    covariance: Array
+    shift: Array  # (p,): δ, the estimate less the initial one
+    covariance: Array  # (p, p)
     q: float
     subjects: int
-    moments: int  # distinct ones: the rank of Ĉ
+    moments: int  # the number of distinct moments, which is the rank of Ĉ
     stopped: bool  # the steps became too small, within the limit on their number
     remaining: float  # the full Newton step still left, in standard errors
 
@@ -68,7 +68,10 @@ class Solution:
 
 
 class _Point:
-    """Q and its derivatives at one δ. The moments' SVD inverts Ĉ on its range without squaring errors."""
+    """Q and its derivatives at one δ, which is `shift` (p,).
+
+    Ĉ is inverted on its range through the SVD of the moments, since forming Ĉ would square the rounding errors.
+    """
 
     def __init__(self, moments: Moments, shift: Array | None = None) -> None:
         n, count, p = moments.slope.shape
@@ -87,13 +90,13 @@ class _Point:
         return _Point(self._moments, self.shift + step)
 
     def newton(self) -> tuple[Array, float]:
-        """The full step, and its squared length in standard errors."""
+        """The full Newton step (p,), and its squared length in standard errors."""
         root, basis = self.covariance_root()
         along = basis.T @ self._whitened
         return root @ along, float(along @ along)
 
     def covariance_root(self) -> tuple[Array, Array]:
-        """R with covariance RRᵀ, and an orthonormal basis of the whitened ġ."""
+        """R (p, p), where RRᵀ is the estimate's covariance; and an orthonormal basis (rank, p) of the whitened ġ."""
         jacobian = self.whitening.T @ self._moments.slope.sum(axis=0)
         if self.rank >= jacobian.shape[1]:
             scaled, lengths = unit_columns(jacobian)
@@ -117,14 +120,14 @@ class _QuickPoint:
         count = len(total_slope)
         # The arrays are so small that the calls take the time: `dot` starts sooner than `@`.
         values = start - shift.dot(slope)
-        # The last column is all ones, so the factor's is the whitened sum of the moments.
+        # The last column is all ones, so the last column of the QR factor is the whitened sum of the moments.
         self._factor = lapack.dgeqrf(values.reshape(count + 1, -1).T, overwrite_a=True)[0]
         self._whitened = self._factor[:count, count]
         self.q = float(self._whitened.dot(self._whitened))
 
     @classmethod
     def at_start(cls, moments: Moments, whitening: Array) -> "_QuickPoint":
-        """The point at δ = 0. `whitening` is that of the `_Point` there, and leaves only distinct moments."""
+        """The point at δ = 0. `whitening` (K, rank) is that of the `_Point` there, and leaves only distinct moments."""
         n, _, p = moments.slope.shape
         slope = np.concatenate([whitening.T @ moments.slope, np.zeros((n, 1, p))], axis=1)
         start = np.vstack([whitening.T @ moments.start.T, np.ones(n)])
@@ -184,7 +187,7 @@ def solve(moments: Moments, halving: bool = True, patient: bool = True) -> Solut
     """
     n = len(moments.start)
     first = _Point(moments)
-    first.covariance_root()  # says why, if β is not identified
+    first.covariance_root()  # raises a FitError if β is not identified
     point = _QuickPoint.at_start(moments, first.whitening) if first.only_repeats_dropped else first
     # With as many moments as subjects Q is n everywhere, and rounding must not steer the halving.
     slack = _ROUNDING * n

@@ -21,13 +21,13 @@ _FVE_ROUNDING = 1e-12
 class Projections:
     """Each subject's mean over points of an eigenfunction times the design, and times the residual."""
 
-    design: Array  # (n, components, p)
-    residuals: Array  # (n, components)
-    clusters: Array | None = None  # rows with the same number are related, and their moments are summed
+    design: Array  # (n, k, p)
+    residuals: Array  # (n, k)
+    clusters: Array | None = None  # (n,): rows with the same number are related, and their moments are summed
 
     @classmethod
     def cleaned(cls, design: Array, residuals: Array, clusters: Array | None) -> "Projections":
-        """Zeroes projections that are rounding alone: scaling Ĉ would blow them up into moments."""
+        """The projections, with those set to zero that are only rounding error: scaling Ĉ would magnify them."""
         sizes = np.abs(design).max(axis=0)
         return cls(design * (sizes > RANK_TOLERANCE * sizes.max(axis=0)), residuals, clusters)
 
@@ -36,6 +36,7 @@ class Projections:
         return Groups(np.arange(len(self.design)) if self.clusters is None else self.clusters)
 
     def first(self, count: int) -> "Projections":
+        """The projections on the first `count` eigenfunctions."""
         return Projections(self.design[:, :count], self.residuals[:, :count], self.clusters)
 
     def moments(self, kappa: int) -> gmm.Moments:
@@ -50,7 +51,7 @@ class Projections:
 def choose_kappa(
     projections: Projections, components: FPCAResult, residuals: Curves, options: Options
 ) -> tuple[int, Cautions]:
-    """κ, and a caution wherever it is not what the rule asked for."""
+    """The number of eigenfunctions κ, and a caution if it is not the number that the options asked for."""
     n = projections.groups.count
     _, available, p = projections.design.shape
     if not isinstance(options.kappa, str):
@@ -73,7 +74,7 @@ def choose_kappa(
 
 
 def _kappa_by_rule(components: FPCAResult, residuals: Curves, options: Options, available: int) -> int:
-    """The least κ that reaches `fve`; under "aic", the AIC's first minimum up to that."""
+    """The least κ that reaches `fve`. Under "aic", the first minimum of the AIC among the κ up to that one."""
     by_fve = min(int(np.searchsorted(components.fve, options.fve - _FVE_ROUNDING)) + 1, available)
     if options.kappa != "aic":
         return by_fve
@@ -92,7 +93,10 @@ def _least_identifying(projections: Projections, wanted: int) -> int:
 
 
 def classical_moments(x: Array, residuals: Array, basis: str) -> gmm.Moments:
-    """The moments of Qu, Lindsay and Li's QIF. The second basis matrix is applied to x, never built."""
+    """The 2p moments of Qu, Lindsay and Li's QIF, from `x` (n, m, p) and `residuals` (n, m).
+
+    The second basis matrix is applied to x, and never built.
+    """
     if basis == "exchangeable":
         mixed = x.sum(axis=1, keepdims=True) - x
     else:

@@ -16,11 +16,11 @@ from roiqif.qif.curves import Curves
 _BLOCK = 512
 _KERNEL_BLOCK = 128  # points, so that few grid points are near them
 _CANDIDATES = 10
-_LEAST_SAVING = 1.5  # points for each node, below which condensing them costs more than it saves
+_LEAST_SAVING = 1.5  # `_Points.condensed` pays off only with at least this many points for each Chebyshev node
 _SINGULAR = 1e-9
 _KERNEL_PEAK = 0.75  # the Epanechnikov kernel at 0
-_POWERS = ((0, 0), (1, 0), (2, 0), (1, 1))  # of a pair's two offsets, in the sums that a local plane needs
-# Each sum is of a polynomial of degree 6 at most, which its values at seven Chebyshev nodes determine.
+_POWERS = ((0, 0), (1, 0), (2, 0), (1, 1))  # the powers of a pair's two offsets, in the sums that a local plane needs
+# Between kinks, what is summed is a polynomial of degree 6 at most, so its values at seven Chebyshev nodes fix it.
 _NODES = -np.cos(np.pi * np.arange(7) / 6)
 _POWERS_TO_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
@@ -32,27 +32,27 @@ class BandwidthError(FitError):
 class _KernelSums(NamedTuple):
     """Sums over points at each grid point, weighted by the kernel times a power of the offset."""
 
-    by_subject: Array  # (subjects, powers 0 and 1, grid): of the values
-    by_pattern: Array  # (patterns, powers 0 to 2, grid): of ones
+    by_subject: Array  # (n, 2, g): sums of the values, for the powers 0 and 1
+    by_pattern: Array  # (patterns, 3, g): sums of ones, for the powers 0 to 2
     # The pairs of a point with itself, to be taken out:
-    self_mass: Array  # (`_POWERS`, grid, grid): of ones
-    self_square: Array  # (the first two `_POWERS`, grid, grid): of the squared values
+    self_mass: Array  # (4, g, g): sums of ones, for each of `_POWERS`
+    self_square: Array  # (2, g, g): sums of the squared values, for the first two of `_POWERS`
 
 
 class _Points(NamedTuple):
-    """Rising times, and all that is summed over them, with a column for each."""
+    """The distinct times of all curves, and the quantities that the smoother sums over them."""
 
-    times: Array
-    values: Any
-    patterns: Any
-    mass: Array
-    squares: Array
+    times: Array  # (times,), rising
+    values: Any  # (n, times); sparse unless the grid is common
+    patterns: Any  # (patterns, times): 1 where a pattern has the time
+    mass: Array  # (times,): the summed weight of the subjects who have the time
+    squares: Array  # (times,): the weighted sum of their squared values
 
     def condensed(self, kinks: Array) -> "_Points":
-        """Fewer points that give the same sums, of any function that is such a polynomial between the kinks.
+        """Fewer points that give the same sums, for any polynomial of degree 6 or less between the `kinks`.
 
-        Each stretch's points hand their values to its nodes, in the shares of Lagrange's interpolation. All subjects
-        must share the times.
+        The points of each stretch pass their values to its Chebyshev nodes, by the weights of Lagrange's interpolation.
+        All subjects must share the times.
         """
         count = len(self.times)
         edges = np.unique(np.concatenate([np.searchsorted(self.times, kinks), np.arange(0, count, _BLOCK), [count]]))
@@ -73,14 +73,14 @@ class _Points(NamedTuple):
 
 
 class CovarianceSmoother:
-    """Smooths the off-diagonal products of `curves` on to `grid` × `grid`, with equal weight a subject."""
+    """Smooths the off-diagonal products of `curves` on to `grid` × `grid`. Every subject has the same weight."""
 
     def __init__(self, curves: Curves, grid: Array) -> None:
         self.curves = curves
         self.grid = grid
         n = len(curves.values)
         pairs = curves.counts * (curves.counts - 1.0)
-        # A pattern is a set of observed times: one in all on a common grid, else one a subject.
+        # A pattern is a set of observed times. A common grid has one pattern; otherwise each subject has their own.
         self._squares: Array
         self._values: Any
         self._patterns: Any
@@ -108,7 +108,7 @@ class CovarianceSmoother:
         self._span = self._times[-1] - self._times[0]
 
     def smooth(self, bandwidth: float) -> Array:
-        """The intercept of the local plane at every pair of grid points."""
+        """The smoothed covariance (g, g): the intercept of the local plane at every pair of grid points."""
         by_subject, by_pattern, self_mass, self_square = self._kernel_sums(bandwidth)
 
         def pair_sum(sums: Array, weights: Array, first: int, second: int) -> Array:
@@ -163,13 +163,16 @@ class CovarianceSmoother:
         return _KernelSums(by_subject, by_pattern, self_mass, self_square)
 
     def candidates(self) -> Array:
-        """GCV's bandwidths, largest first. Below two grid steps a window would skip points."""
+        """The bandwidths that GCV tries, largest first. A window narrower than two grid steps would skip points."""
         largest = np.sqrt(2) / 4 * self._span
         smallest = max(2 * np.diff(self.grid).max(), np.diff(self._times).max())
         return np.geomspace(largest, smallest, _CANDIDATES) if smallest < largest else np.array([smallest])
 
     def choose_bandwidth(self) -> tuple[float, Array]:
-        """The candidate with the least GCV score, and its surface. The search ends at the first failure."""
+        """The bandwidth with the least GCV score, and its surface (g, g).
+
+        The search ends at the first candidate that is too small to smooth with.
+        """
         scores = []
         fits = []
         for bandwidth in self.candidates():
@@ -184,7 +187,7 @@ class CovarianceSmoother:
         return fits[scores.index(min(scores))]
 
     def gcv(self, surface: Array, bandwidth: float) -> float:
-        """fdapace's score: squared error about the interpolated surface, inflated for small windows."""
+        """fdapace's GCV: the squared error about the interpolated `surface` (g, g), inflated for small windows."""
         remaining = 1 - 3 * (_KERNEL_PEAK * self._span / bandwidth) ** 2 / self._pairs
         if remaining <= 0:
             return np.inf
@@ -195,7 +198,7 @@ class CovarianceSmoother:
         return float(self._squared_products - 2 * np.vdot(surface, products) + fitted) / remaining**2
 
     def noise_variance(self, surface: Array) -> float:
-        """How far the raw variance lies above the surface, over the middle half of the range."""
+        """The white noise: the raw variance less the diagonal of `surface` (g, g), in the middle half of t."""
         middle = np.abs(self._times - self._times[0] - self._span / 2) <= self._span / 4
         if not middle.any():
             middle[:] = True
@@ -204,17 +207,17 @@ class CovarianceSmoother:
 
     @cached_property
     def _between_steps(self) -> _Points:
-        """For sums of the interpolated surface, whose kinks are the grid's points."""
+        """The points, condensed for sums of the interpolated surface, which has its kinks at the grid's points."""
         return self._points(self.grid)
 
     def _interpolation(self, at: Array) -> tuple[Array, Array]:
-        """Each time's grid cell, and its share of the way through that cell."""
+        """For each time in `at`: its grid cell, and its share of the way through that cell."""
         position = np.interp(at, self.grid, np.arange(len(self.grid)))
         cell = np.minimum(position.astype(int), len(self.grid) - 2)
         return cell, position - cell
 
     def _diagonal(self, surface: Array, at: Array) -> Array:
-        """The interpolated surface at (t, t), for each of these times."""
+        """The interpolated `surface` (g, g) at (t, t), for each t in `at`."""
         cell, share = self._interpolation(at)
         on = np.diagonal(surface)
         beside = np.diagonal(surface, 1)
@@ -222,7 +225,7 @@ class CovarianceSmoother:
 
     @cached_property
     def _on_grid(self) -> tuple[Array, Array]:
-        """With P the interpolation matrix: Pᵀ(off-diagonal products)P, and PᵀP for each pattern."""
+        """Pᵀ(off-diagonal products)P (g, g), and each pattern's PᵀP (patterns, g, g). P is the interpolation matrix."""
         points = self._between_steps
         cell, share = self._interpolation(points.times)
         rows = np.arange(len(cell))
@@ -240,7 +243,7 @@ class CovarianceSmoother:
 
     @cached_property
     def _squared_products(self) -> float:
-        """The sum of squares of the off-diagonal products: the part of the GCV score that no bandwidth changes."""
+        """The sum of squares of the off-diagonal products: the term of the GCV score that no bandwidth changes."""
         values = self.curves.values
         if not self.curves.common_grid:
             return float(self._weights @ ((values**2).sum(axis=1) ** 2 - (values**4).sum(axis=1)))

@@ -14,20 +14,20 @@ from roiqif.records.cautions import Cautions
 class Coefficients:
     """Estimates with normal intervals."""
 
-    params: Array
-    _covariance: Array = field(repr=False)
+    params: Array  # (p,)
+    _covariance: Array = field(repr=False)  # (p, p)
 
     @property
     def bse(self) -> Array:
-        """The standard errors."""
+        """The standard errors, of shape (p,)."""
         return np.sqrt(np.diagonal(self._covariance))
 
     def cov_params(self) -> Array:
-        """The estimate's covariance, p × p."""
+        """The estimate's covariance, of shape (p, p)."""
         return self._covariance.copy()
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Lower and upper limits of the 1 − `alpha` intervals, one row a coefficient."""
+        """The lower and upper limits of the 1 − `alpha` confidence intervals, of shape (p, 2)."""
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}.")
         return self.params[:, None] + ndtri(alpha / 2) * self.bse[:, None] * np.array([1, -1])
@@ -52,16 +52,16 @@ class QIFResult(Coefficients):
     whole fit as text.
 
     Attributes:
-        params: The estimate of β, one value for each covariate.
-        bse: Its standard errors.
+        params: The estimate of β, of shape (p,) for p covariates.
+        bse: The standard errors of `params`, of shape (p,).
         q: The quadratic inference function at the estimate, which tests the model's fit.
-        q_df: That test's degrees of freedom: the distinct moments, less the coefficients.
-        q_p: Its p-value; NaN if there are no degrees of freedom.
+        q_df: The degrees of freedom of `q`: the distinct moments, less the coefficients.
+        q_p: The p-value of `q`; NaN if there are no degrees of freedom.
         kappa: The number of eigenfunctions used; None for the classical bases.
-        fve: The share of variance that they explain; None for the classical bases.
+        fve: The fraction of variance that those eigenfunctions explain; None for the classical bases.
         fpca: The `FPCAResult` of the least-squares residuals; None for the classical bases.
         basis: "fpca", "exchangeable" or "ar1".
-        initial: Least squares, with `params`, `bse`, `cov_params()` and `conf_int()`.
+        initial: The least-squares fit, with `params`, `bse`, `cov_params()` and `conf_int()`.
         converged: Whether the search reached a solution. One that stalls has not converged.
         notes: Sentences that say when not to trust the fit.
     """
