@@ -8,9 +8,9 @@ from roiqif.inference.design import Design, Hypothesis
 
 
 def adjusted_means(design: Design, hypothesis: Hypothesis, whitening: BlockDiagonal, means: Array) -> Array:
-    """The ROI means as if every other covariate were at its average.
+    """The ROI `means` (n,) as if every other covariate were at its average.
 
-    The result is (2, rows): those means, and the part of them which is fitted.
+    The result is (2, n): those adjusted means, and their fitted values.
     """
     about = set(hypothesis.about)
     sides = [side for side in design.sides if not about or not about < set(side.factors)]

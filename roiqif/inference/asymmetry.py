@@ -7,10 +7,11 @@ from roiqif.inference.missing import RoiData
 
 
 def side_values(data: RoiData, groups: Array, count: int) -> Array:
-    """Each scan's mean in each of `count` groups of an ROI's points. `groups` has each point's, or −1.
+    """Each scan's mean in each of `count` groups of an ROI's points, as (scans, count).
 
-    Points differ in their usual values, so a mean with gaps is the group's usual one plus the scan's mean deviation
-    where it has values. It is NaN if the scan lacks more than half of the group's analysed points.
+    `groups` (points,) has the group of each of the ROI's points, or −1. Points differ in their usual values, so a mean
+    with gaps is the group's usual mean plus the scan's mean deviation where it has values. It is NaN if the scan lacks
+    more than half of the group's analysed points.
     """
     cleaning = data.cleaning
     means = np.full((len(cleaning.rows), count), np.nan)
@@ -28,7 +29,7 @@ def side_values(data: RoiData, groups: Array, count: int) -> Array:
 
 
 def asymmetry(left: Array, right: Array, kind: str) -> Array:
-    """L − R; or 2(L − R) / (L + R), which is NaN unless both are positive."""
+    """For arrays of one shape: the difference L − R, or the index 2(L − R) / (L + R), which needs both positive."""
     if kind == "difference":
         return left - right
     positive = (left > 0) & (right > 0)

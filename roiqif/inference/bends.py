@@ -27,7 +27,7 @@ def _is_slope(side: Side) -> bool:
 
 
 def _has_another_form(side: Side, hypothesis: Hypothesis) -> bool:
-    """Whether a cubic in another slope gives this one, as for a column of squared ages beside age."""
+    """Whether a cubic in another slope spans this side, as a cubic in age spans a column of squared ages."""
     for other in (*hypothesis.held, hypothesis.side):
         if other is not side and _is_slope(other):
             cubic = column_basis(_standardised(other) ** np.arange(4))
@@ -41,9 +41,9 @@ def _standardised(side: Side) -> Array:
 
 
 def about_bends(hypothesis: Hypothesis, baseline: Baseline, whitening: BlockDiagonal, means: Array) -> list[Caution]:
-    """A caution for each straight line whose square the ROI means need, if leaving that out biases the effect.
+    """A caution for each slope in Z whose square the ROI means need, if leaving the square out biases the effect.
 
-    `means` is one whitened column.
+    `means` (n, 1) are the whitened ROI means.
     """
     residuals = baseline.residuals(means)[:, 0]
     if baseline.df <= LEAST_DF or residuals @ residuals <= ROUNDING * np.vdot(means, means):
@@ -66,7 +66,10 @@ def about_bends(hypothesis: Hypothesis, baseline: Baseline, whitening: BlockDiag
 
 
 def _p_value(baseline: Baseline, bend: Array, coefficient: float, residuals: Array) -> float:
-    """Tests the square's coefficient. It rests on the few most extreme rows, so the larger of two errors is used."""
+    """The p of a squared term, from its residual `bend` (n,) on the design and the `residuals` (n,) of its fit.
+
+    The coefficient rests on the few most extreme rows, so the larger of the sandwich and classical errors is used.
+    """
     length = bend @ bend
     slack = slack_of(np.square(baseline.span).sum(axis=1) + bend**2 / length)
     sandwich = np.square(baseline.clusters.sums(bend * residuals / slack)).sum() / length**2

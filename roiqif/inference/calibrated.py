@@ -1,8 +1,9 @@
-"""The calibrated estimate, and its leave-a-cluster-out weights without refitting.
+"""The calibrated estimate, and the weights that it would have without each cluster, found without refitting.
 
-Split W into Q, an orthonormal basis of B, and N, the part of the eigenfunctions outside B. The weights are
-then L = Q − N (NᵀMN)⁻¹ NᵀMQ with M = EᵀE: the robust estimate, less its regression on the scores of N.
-Leaving out a cluster takes eᵢeᵢᵀ / slackᵢ from M for each of its turned rows: a small eigenproblem in M's eigenbasis.
+W spans the shapes B and the leading κ eigenfunctions V. Split it into Q, an orthonormal basis of B, and N, which is V
+less its projection on B. The weights (m, T) are then L = Q − N (NᵀMN)⁻¹ NᵀMQ with M = EᵀE: the robust estimate, less
+its regression on the scores of N. Leaving out a cluster takes eᵢeᵢᵀ / slackᵢ from M for each of its turned rows (see
+`LeaveOut`), which is a small eigenproblem in M's eigenbasis.
 """
 
 import itertools
@@ -24,16 +25,16 @@ _DF_PER_AUTO_COMPONENT = 5
 
 
 class _Bins(NamedTuple):
-    """Bins of components, as some clusters see them. Each field is a stack, with one matrix a cluster.
+    """The components of M, reduced for each of some clusters to d directions D. `size` is a cluster's rows.
 
-    A cluster moves the eigenfunctions only along its own scores, so a bin of like components shrinks to the
-    directions D of those scores. Where a bin has no more components than the cluster has rows, nothing is lost.
+    Leaving out a cluster moves the eigenfunctions only along its own scores. So a bin of components with similar
+    variances is reduced to the directions of those scores. That is exact if the bin has at most `size` components.
     """
 
-    rows: Array  # ED
-    variances: Array  # DᵀMD
-    overlap: Array  # DᵀQ
-    cross: Array  # DᵀMQ
+    rows: Array  # (clusters, size, d): ED
+    variances: Array  # (clusters, d, d): DᵀMD
+    overlap: Array  # (clusters, d, T): DᵀQ
+    cross: Array  # (clusters, d, T): DᵀMQ
 
     @classmethod
     def joined(cls, pieces: list["_Bins"]) -> "_Bins":
@@ -51,13 +52,13 @@ class _Bins(NamedTuple):
 
 
 def leading_axes(matrix: Array, requested: int | str, floor: float) -> Axes:
-    """The principal axes, or of a huge matrix enough of them for the requested components."""
+    """The principal axes of `matrix` (n, m). A huge matrix gets only enough for the requested components."""
     at_least = EXACT_COMPONENTS if isinstance(requested, str) else max(EXACT_COMPONENTS, 2 * requested)
     return principal_axes(matrix, at_least, floor)
 
 
 def usable_components(requested: int | str, shapes: int, df: int, rank: int) -> int:
-    """κ, lowered until W has at most ν − 2 columns and no more than the data's rank."""
+    """The number of eigenfunctions κ, lowered until κ plus `shapes` is at most ν − 2, and at most the data's rank."""
     automatic = max(1, min(_MOST_AUTO_COMPONENTS, df // _DF_PER_AUTO_COMPONENT))
     wanted = automatic if isinstance(requested, str) else int(requested)
     return max(0, min(wanted, df - 2 - shapes, rank - shapes))
@@ -66,9 +67,10 @@ def usable_components(requested: int | str, shapes: int, df: int, rank: int) -> 
 def calibrate(
     effect: Array, residuals: Array, leave_out: LeaveOut, shapes: Array, axes: Axes, kappa: int
 ) -> tuple[Array, Array]:
-    """The calibrated estimate on orthonormal `shapes`, and what its standard error is made from.
+    """The calibrated estimate (q, T), and the held-out residuals (n, T) that `LeaveOut.errors` takes.
 
-    These are `effect @ L`, and each turned residual times the L made without its cluster.
+    `effect` is (q, m), the turned `residuals` are (n, m), and `shapes` (m, T) is orthonormal. The estimate is `effect @
+    L`. A held-out residual is a turned residual times the L that is made without its cluster.
     """
     on_shapes = times(residuals, shapes)
     if kappa == 0:
@@ -95,9 +97,9 @@ def calibrate(
 
 
 def _bin_starts(rank: int, kappa: int, exact: int) -> Array:
-    """Each bin's first component.
+    """The index of each bin's first component.
 
-    Up to `exact` components, each is alone. Of more, the leading ones are alone and the rest in widening bins.
+    If `rank` is at most `exact`, each component is a bin. Otherwise only the leading ones are, and later bins widen.
     """
     if rank <= exact:
         return np.arange(rank)
@@ -110,7 +112,11 @@ def _bin_starts(rank: int, kappa: int, exact: int) -> Array:
 
 
 def _binned(scores: Array, variances: Array, overlap: Array, starts: Array) -> list[_Bins]:
-    """The components before the first bin that is wider than a cluster, as they are; then each later bin, shrunk."""
+    """The bins of some clusters, from their `scores` (clusters, size, rank), `variances` (rank,) and VᵀQ (rank, T).
+
+    The first piece holds the components before the first bin that is wider than a cluster, unreduced. Each later piece
+    is one reduced bin.
+    """
     count, size, rank = scores.shape
     wide = np.flatnonzero(np.diff(starts, append=rank) > size)
     edges = [*starts[wide[0] :], rank] if len(wide) else [rank]
@@ -141,7 +147,7 @@ def _binned(scores: Array, variances: Array, overlap: Array, starts: Array) -> l
 
 
 def _directions(rows: Array) -> Array:
-    """Orthonormal rows that span each matrix's rows."""
+    """For each matrix in `rows` (clusters, size, width), orthonormal rows that span its rows."""
     if rows.shape[1] > 1:
         return np.linalg.qr(rows.mT)[0].mT
     lengths = np.linalg.norm(rows, axis=2, keepdims=True)
@@ -149,7 +155,7 @@ def _directions(rows: Array) -> Array:
 
 
 class _Remainder:
-    """One last bin, for what the leading axes of a huge matrix leave over. That is never formed whole."""
+    """One last bin, for the residuals of a huge matrix outside its leading axes. They are never formed whole."""
 
     def __init__(self, residuals: Array, scores: Array, axes: Array, shapes: Array, clusters: Array) -> None:
         self._residuals = residuals
@@ -167,11 +173,11 @@ class _Remainder:
         self._others = squares / len(sample) * len(scores) / lengths
 
     def _rows(self, rows: Array) -> Array:
-        """Some rows of the remainder."""
+        """The remainder's rows at these row numbers, as (rows, m)."""
         return self._residuals[rows] - self._scores[rows] @ self._axes.T
 
     def _times(self, matrix: Array) -> Array:
-        """The remainder times a matrix."""
+        """The remainder (n, m) times `matrix` (m, columns)."""
         return times(self._residuals, matrix) - self._scores @ (self._axes.T @ matrix)
 
     def bin(self, rows: Array) -> _Bins:
@@ -185,7 +191,10 @@ class _Remainder:
 
 
 def _held_out(bins: _Bins, on_shapes: Array, slack: Array, scatter: Array, kappa: int) -> Array:
-    """Each cluster's turned residuals, times the L made without that cluster."""
+    """Each cluster's turned residuals times the L that is made without it, as (clusters, size, T).
+
+    `on_shapes` (clusters, size, T) is EQ, `slack` is (clusters, size), and `scatter` (T, T) is QᵀMQ.
+    """
     removed = bins.rows.mT / slack[:, None, :]
     values, vectors = np.linalg.eigh(bins.variances - removed @ bins.rows)
     values = values[:, -kappa:]
@@ -197,9 +206,9 @@ def _held_out(bins: _Bins, on_shapes: Array, slack: Array, scatter: Array, kappa
 
 
 def _slopes(variances: Array, overlap: Array, cross: Array, scatter: Array) -> Array:
-    """The regression of the scores of Q on those of N: (NᵀMN)⁻¹NᵀMQ.
+    """The slopes (κ, T) of the scores of Q on those of N: (NᵀMN)⁻¹NᵀMQ.
 
-    With V the eigenfunctions, it takes the diagonal of VᵀMV, and VᵀQ, VᵀMQ and QᵀMQ; or stacks of them.
+    The arguments are the diagonal of VᵀMV (κ,), VᵀQ (κ, T), VᵀMQ (κ, T) and QᵀMQ (T, T), or stacks of them.
     """
     with_shapes = cross - overlap @ scatter
     among = variances[..., None] * np.eye(variances.shape[-1]) - overlap @ cross.mT - with_shapes @ overlap.mT
@@ -211,5 +220,5 @@ def _slopes(variances: Array, overlap: Array, cross: Array, scatter: Array) -> A
 
 
 def _controlled(on_shapes: Array, on_axes: Array, overlap: Array, slopes: Array) -> Array:
-    """Some rows times L, from the same rows times Q and times V."""
+    """Some rows times L (rows, T), from the same rows times Q (rows, T) and times V (rows, κ)."""
     return on_shapes - (on_axes - on_shapes @ overlap.mT) @ slopes

@@ -18,13 +18,16 @@ from roiqif.inference.design import Hypothesis, ShapeValues
 class Centred:
     """Raw values, which are centred, whitened and weighted as they are read."""
 
-    raw: Array
+    raw: Array  # (n, m)
     whitening: BlockDiagonal = field(default_factory=BlockDiagonal)
-    weights: Array | None = None  # a column
-    keeps_mean: bool = False  # as it must where the mean is tested
+    weights: Array | None = None  # (n, 1)
+    keeps_mean: bool = False  # true for a one-sample test, whose mean must not be subtracted
 
     def blocks(self) -> Iterator[tuple[slice, Array, Array]]:
-        """Some points, their values, and for each a sum of squares that is zero but for rounding."""
+        """Yields blocks of points: their slice, their values (n, block), and their floors (block,).
+
+        A sum of squares below a point's floor is only rounding error.
+        """
         for points, block in column_blocks(self.raw):
             centre = np.zeros(block.shape[1]) if self.keeps_mean else block.mean(axis=0)
             values = self.whitening @ (block - centre)
@@ -33,7 +36,7 @@ class Centred:
             yield points, values, ROUNDING * (np.einsum("ij,ij->j", values, values) + len(block) * centre**2)
 
     def split(self, basis: Array) -> tuple[Array, Array]:
-        """The coordinates on an orthonormal basis, and the residuals."""
+        """The values' coordinates (k, m) on an orthonormal `basis` (n, k), and their residuals (n, m)."""
         coordinates = np.empty((basis.shape[1], self.raw.shape[1]))
         residuals = np.empty(self.raw.shape, working_type(self.raw.size))
         for points, values, _ in self.blocks():
@@ -42,19 +45,19 @@ class Centred:
         return coordinates, residuals
 
     def residual_blocks(self, basis: Array) -> Iterator[tuple[slice, Array, Array]]:
-        """Like `blocks`, with the values' part in an orthonormal basis taken out."""
+        """Yields what `blocks` does, with the values replaced by their residuals on an orthonormal `basis` (n, k)."""
         return ((points, project_out(values, basis), floor) for points, values, floor in self.blocks())
 
 
 @dataclass(frozen=True)
 class Rotated:
-    """The values and the shapes, rotated into their own span where that is smaller.
+    """The values and the shapes, rotated into their own span where that has fewer dimensions than there are points.
 
-    Every inner product between them stays, and the number of points drops out.
+    Every inner product between them is kept, so the fits can take those dimensions for the m points, at less cost.
     """
 
     data: Centred
-    ones: Array
+    ones: Array  # (m, 1): the constant shape, rotated
     shapes: ShapeValues
 
     @classmethod
@@ -75,9 +78,9 @@ class Rotated:
 
     @cached_property
     def floor(self) -> float:
-        """A sum of squares that is zero but for rounding."""
+        """The sum of squares below which a residual is only rounding error."""
         return ROUNDING * float(sum(np.vdot(values, values) for _, values, _ in self.data.blocks()))
 
     def shapes_of(self, hypothesis: Hypothesis) -> Array:
-        """B: the columns of all of a hypothesis's shapes."""
+        """B (m, T): the columns of all of a hypothesis's shapes."""
         return np.hstack([self.shapes[shape.name] for shape in hypothesis.shapes])

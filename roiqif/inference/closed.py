@@ -13,9 +13,9 @@ from roiqif._linalg import Array
 from roiqif.records.results import LEVEL
 
 _ALL_SETS_UP_TO = 12  # ROIs
-_BRANCHES = 300  # and one for each ROI. More would find few more ROIs
+_BRANCHES = 300  # the most branches searched for one ROI are this plus the number of ROIs
 _BRANCHES_IF_HOPELESS = 10
-_HOPELESS = 2 * LEVEL  # some set is known to have a larger p than this
+_HOPELESS = 2 * LEVEL  # once a set is known to have a larger p than this, the search is cut short
 _SETS_TRIED_FIRST = 8
 _DRAWS_TOGETHER = 256
 _LARGEST_SCORE = 680  # so that sums of exp(score) stay finite. Capping every draw alike keeps the test valid
@@ -23,9 +23,9 @@ _TIE = 1e-9  # a draw that falls short by this share does so only by rounding
 
 
 def closed_p(by_roi: Sequence[Array], branches: int | None = None) -> Array:
-    """Each ROI's corrected p. `by_roi` holds each one's score in every draw, the observed one first.
+    """Each ROI's corrected p (ROIs,), from each ROI's scores (draws,).
 
-    With few ROIs, and no limit on the `branches`, it is exact. Otherwise it may be too large, and is never too small.
+    With few ROIs, and no limit on the `branches`, p is exact. Otherwise it may be too large, and is never too small.
     """
     scores = np.array(by_roi)
     evidence = np.exp(np.minimum(scores, _LARGEST_SCORE))
@@ -39,6 +39,7 @@ def closed_p(by_roi: Sequence[Array], branches: int | None = None) -> Array:
 
 
 def _by_trying_every_set(excess: Array) -> Array:
+    """For each ROI, the most draws that reach the observed sum of any set that holds it. `excess` is (ROIs, draws)."""
     rois, draws = excess.shape
     members = (np.arange(1, 2**rois)[:, None] >> np.arange(rois)) & 1  # (sets, ROIs)
     reached = np.zeros(len(members), int)
@@ -48,14 +49,15 @@ def _by_trying_every_set(excess: Array) -> Array:
 
 
 def _sums_from_each_row_on(matrix: Array) -> Array:
-    """With a last row of zeros."""
+    """The sum of each row and all rows below it, followed by a row of zeros."""
     return np.vstack([np.cumsum(matrix[::-1], axis=0)[::-1], np.zeros(matrix.shape[1])])
 
 
 def _most_draws(own: Array, others: Array, branches: int) -> int:
-    """An upper bound on the draws that reach the observed sum of any set with one ROI, by branch and bound.
+    """An upper bound on the number of draws that reach the observed sum of any set that holds one ROI.
 
-    `others` is (ROIs, draws), from the highest observed score down. They are decided in that order, as in or out.
+    `own` (draws,) is that ROI's excess, and `others` (ROIs, draws) the others', from the highest observed score down.
+    Branch and bound decides in that order whether each is in the set.
     """
     # An undecided ROI is counted only in the draws where it helps, which no real set can beat.
     at_best = _sums_from_each_row_on(np.maximum(others, 0))

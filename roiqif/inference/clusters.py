@@ -14,8 +14,8 @@ from roiqif.records.results import Sample
 class Kinship:
     """Each row's subject and cluster, numbered in sorted order. A cluster is a family, or else a subject."""
 
-    subject: Array
-    cluster: Array
+    subject: Array  # (n,)
+    cluster: Array  # (n,)
 
     @classmethod
     def unrelated(cls, rows: int) -> "Kinship":

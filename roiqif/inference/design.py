@@ -1,4 +1,4 @@
-"""A model as arrays. Each term is a subject side times a location shape, and the two are kept apart."""
+"""A model as arrays. Each term is a function of the scan (a `Side`) times a function of the point (a `Shape`)."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,22 +16,22 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True)
 class Part:
-    """One factor's share in a column."""
+    """What one factor contributes to a column of the design. A column of group:age has a part for each of the two."""
 
     factor: str
     label: str
-    level: str | None = None  # of a category
+    level: str | None = None  # the level, if the factor is a category
     reference: str | None = None  # the level that it is compared with, unless every level has its own column
-    combined: bool = False  # it is a contrast that has no plainer meaning than its name
+    combined: bool = False  # true for a contrast that is not simply one level less another
 
 
 @dataclass(frozen=True)
 class Side:
-    """Some factors multiplied together: one row a scan, or one a point. With no factor, ones."""
+    """The columns of a product of factors, with a row for each scan or each point. With no factor it is all ones."""
 
     factors: tuple[str, ...]
-    parts: tuple[tuple[Part, ...], ...]  # of each column
-    values: Array
+    parts: tuple[tuple[Part, ...], ...]  # for each column, its parts
+    values: Array  # (rows, columns)
 
     @property
     def name(self) -> str:
@@ -48,11 +48,11 @@ class Side:
 
     @property
     def marks_levels(self) -> bool:
-        """Whether it is a category whose columns are 0 or 1, which under within() they are not."""
+        """Whether it is a category whose columns hold only 0 and 1. Under within() they hold other values."""
         return self.is_category and bool(np.isin(self.values, (0, 1)).all())
 
     def level_numbers(self) -> Array:
-        """A number for each row, from 0, that the rows of one level share. A side with no category gives all 0."""
+        """A number for each row (n,), from 0, that the rows of one level share. A side with no category gives all 0."""
         if all(part.level is None for parts in self.parts for part in parts):
             return np.zeros(len(self.values), int)
         pattern = (self.values != 0) @ np.arange(1, len(self.parts) + 1) ** 2  # a level's rows use the same columns
@@ -133,9 +133,9 @@ class CurveTerm:
 
     factor: str
     variable: str
-    at: Array  # some values of the variable, rising
-    columns: Array  # a row for each of them
-    origin: str = ""  # where the coefficients of a raw polynomial are read
+    at: Array  # (values,): some values of the variable, rising
+    columns: Array  # (values, columns): the factor's columns at those values
+    origin: str = ""  # for a raw polynomial, the value of the variable at which its coefficients apply
 
 
 @dataclass(frozen=True)
@@ -143,32 +143,35 @@ class Meaning:
     """What a sentence about a hypothesis must say in order to be true."""
 
     condition: str = ""  # such as "at age 0"
-    bends_over: str = ""  # the variable, if it is a square beside that variable's slope
+    bends_over: str = ""  # the variable's name, if the hypothesis is its square and the model also has its slope
     curve: CurveTerm | None = None
     cautions: Cautions = ()  # for its rows in the tables
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """That some columns have no effect. A covariate's has every shape that the formula gives it."""
+    """The null hypothesis that some columns have no effect. For a covariate, it covers all shapes in the formula."""
 
     name: str
     side: Side  # A
     shapes: tuple[Shape, ...]
     held: tuple[Side, ...]  # the sides that make up Z
-    levels: Array | None = None  # if each column is a difference of two levels: 1 and -1 at their rows, else 0
+    levels: Array | None = None  # (n, q), if each column is a difference of two levels: 1 and -1 in their rows, else 0
     about: tuple[str, ...] = ()  # the factors that it involves
     meaning: Meaning = Meaning()
 
     @cached_property
     def nuisance(self) -> Array:
-        """Z. Beside a tested intercept it is centred, so that the intercept is that of the average scan."""
+        """Z (n, z). Beside a tested intercept it is centred, so that the intercept is that of the average scan."""
         columns = np.hstack([self.side.values[:, :0], *(side.values for side in self.held)])
         return columns - columns.sum(axis=0) / max(len(columns), 1) if self.against_zero else columns
 
     @property
     def against_zero(self) -> bool:
-        """Whether it is that the mean is zero. Z then has no intercept, and the values must not be centred."""
+        """Whether this is a one-sample test of the mean.
+
+        Z then has no intercept, and the values must not be centred.
+        """
         return not self.side.factors
 
     @property
@@ -187,10 +190,13 @@ class Contrast:
     name: str
     weights: dict[str, float]  # by subject-side column
     shapes: tuple[Shape, ...]
-    covariate: str | None = None  # if it only compares that category's levels, and so takes the same A and Z
+    covariate: str | None = None  # the category, if the contrast only compares its levels, and so takes its A and Z
 
     def hypothesis(self, sides: list[Side]) -> Hypothesis:
-        """Recodes the columns that it weights, so that one coefficient is their weighted sum. The rest is Z."""
+        """The contrast as a hypothesis.
+
+        The columns that it weights are recoded, so that one coefficient is their weighted sum. All others go into Z.
+        """
         involved = [side for side in sides if self.weights.keys() & side.columns]
         others = [side for side in sides if not self.weights.keys() & side.columns]
         about = tuple(dict.fromkeys(factor for side in involved for factor in side.factors))
@@ -223,7 +229,7 @@ class Contrast:
         return difference, in_level @ by_level[:, None]
 
 
-ShapeValues = dict[str, Array]  # by the shape's name
+ShapeValues = dict[str, Array]  # by the shape's name, its columns (m, columns) at an ROI's points
 
 
 @dataclass(frozen=True)
@@ -259,6 +265,7 @@ class Design:
 
     @property
     def matrix(self) -> Array:
+        """The columns of all `sides`, as (n, columns)."""
         return np.hstack([side.values for side in self.sides])
 
     def hypotheses(self) -> list[Hypothesis]:
@@ -274,7 +281,10 @@ class Design:
         return [replace(each, meaning=self.meanings.get(each.name, Meaning())) for each in hypotheses]
 
     def interactions_of(self, factors: tuple[str, ...]) -> list[str]:
-        """The formula's terms that contain these factors and more. They are left out while those are estimated."""
+        """The names of the formula's terms that contain these factors and more.
+
+        Such terms are left out of the model while the effect of these factors is estimated.
+        """
         larger = [term for term in self.terms if term.modelled and set(factors) < set(term.subject.factors)]
         return list(dict.fromkeys(term.subject.name for term in larger))
 

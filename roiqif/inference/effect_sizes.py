@@ -21,7 +21,7 @@ def unknown_sizes(estimates: list[Estimate]) -> list[EffectSize]:
 
 
 def effect_sizes(hypothesis: Hypothesis, clusters: Groups, means: Array, estimates: list[Estimate]) -> list[EffectSize]:
-    """The effect size of each of a hypothesis's `mean` estimates."""
+    """The effect size of each of a hypothesis's `mean` estimates. `means` (n,) are the ROI means, not whitened."""
     plain = Baseline.of(hypothesis.side.values, hypothesis.nuisance, clusters)
     df = plain.row_df
     sd = float(np.linalg.norm(plain.residuals(means)) / np.sqrt(df))
@@ -47,9 +47,9 @@ def effect_sizes(hypothesis: Hypothesis, clusters: Groups, means: Array, estimat
 
 
 def _with_d(size: EffectSize, levels: Array, t: float, df: int) -> EffectSize:
-    """Adds Cohen's d and its standard error.
+    """A copy of `size` with Cohen's d and its standard error.
 
-    `levels` is 1 and -1 in the two groups that are compared, and 0 in any others, which add to the SD.
+    `levels` (n,) is 1 and -1 in the two groups that are compared, and 0 in any others, which add to the SD.
     """
     rows = len(levels)
     variance = 1 / np.count_nonzero(levels == 1) + 1 / np.count_nonzero(levels == -1)

@@ -31,7 +31,10 @@ class Enhancer:
         return cls(kind, Graph.of(lattice, KINDS[kind].corners))
 
     def enhance(self, maps: Array) -> Array:
-        """Enhances each row, and each sign apart."""
+        """The TFCE of each row of `maps` (maps, m), in the same shape.
+
+        Positive and negative values are enhanced apart.
+        """
         from tfce import tfce
 
         height, extent, _ = KINDS[self.kind]
@@ -41,19 +44,19 @@ class Enhancer:
 
 @dataclass(frozen=True)
 class Flippable:
-    """All that a hypothesis's draws need."""
+    """All that is needed to find a hypothesis's enhanced map in any draw."""
 
     enhancer: Enhancer
-    tested: Array  # orthonormal bases of Ã and Z
-    nuisance: Array
-    clusters: Array  # each row's number among the model's
-    unit_rows: Array  # each point's residual on Z
+    tested: Array  # (n, q): an orthonormal basis of Ã
+    nuisance: Array  # (n, z): an orthonormal basis of Z
+    clusters: Array  # (n,): the number of each row's cluster, which picks its row in the table of signs
+    unit_rows: Array  # (m, n): each point's residual on Z, scaled to length 1
     with_shuffles: bool = False
 
     def largest(self, table: Array) -> Array:
-        """The largest enhanced value, of either sign, for each column of the model's signs.
+        """Each draw's largest enhanced value of either sign (draws,), for a `table` (clusters, draws) of signs.
 
-        A draw that is the observed one gets infinity, so that it reaches every observed value whatever the rounding.
+        A draw that equals the observed data gets infinity, so that it reaches every observed value despite rounding.
         """
         flipper = Flipper(self.tested, self.nuisance, [])
         largest = np.empty(table.shape[1])
@@ -71,7 +74,7 @@ class Flippable:
         return np.abs(self.enhancer.enhance(self._t_maps(drawn))).max(axis=1)
 
     def _t_maps(self, drawn: list[Array]) -> Array:
-        """t for each draw and point; or √(qF) for several columns."""
+        """t as (draws, m), or √(qF) for several columns. `drawn` has an (n, draws) matrix for each column of A."""
         r = drawn[0].T @ self.unit_rows.T
         for column in drawn[1:]:
             r = np.hypot(r, column.T @ self.unit_rows.T)
@@ -83,7 +86,7 @@ class SearchRegion:
     """The search region as one ROI: its scans are whitened and weighted for all of its points together."""
 
     def __init__(self, design: Design, response: Response, options: Options, kind: str, lattice: Array) -> None:
-        """`lattice` places all of the region's points, whether they were kept or not."""
+        """`lattice` (dimensions, points) has the grid position of each of the region's points, kept or not."""
         self._whole_design = design
         self._used = response.used
         self._design = design.rows(response.used)

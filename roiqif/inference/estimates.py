@@ -23,8 +23,8 @@ class Estimates:
     """The rows for the tables, and what the tests and figures take from the same fit."""
 
     estimates: list[Estimate]
-    robust: Array | None  # (q, T)
-    rank: int  # of the residuals
+    robust: Array | None  # (q, T); None if the shapes are collinear
+    rank: int  # the rank of the residuals
 
 
 def unfitted_lines(hypothesis: Hypothesis, reason: Caution) -> list[Estimate]:
@@ -42,7 +42,7 @@ def _terms(hypothesis: Hypothesis, method: str) -> list[str]:
 
 
 def _numbers(baseline: Baseline, df: IntervalDf, estimate: Array, held_out: Array) -> list[Numbers]:
-    """Each coefficient with its error and interval. `held_out` is what `LeaveOut.errors` takes."""
+    """Each of the `estimate` (q, T) with its error and interval. `held_out` (n, T) is what `LeaveOut.errors` takes."""
     errors = baseline.leave_out.errors(held_out)
     degrees = np.where(np.isnan(errors), np.nan, df.values[:, None])
     margin = stdtrit(degrees, 1 - LEVEL / 2) * errors
@@ -51,7 +51,7 @@ def _numbers(baseline: Baseline, df: IntervalDf, estimate: Array, held_out: Arra
 
 
 def _regress(baseline: Baseline, df: IntervalDf, means: Array) -> list[Numbers]:
-    """The numbers for a regression of the ROI means alone."""
+    """Each coefficient with its error and interval, in a regression of the ROI `means` (n, 1)."""
     coefficients = baseline.contrast @ means
     turned = baseline.leave_out.turn @ baseline.residuals(means)
     return _numbers(baseline, df, coefficients, turned)
@@ -63,13 +63,13 @@ def _lines(hypothesis: Hypothesis, method: str, df: IntervalDf, numbers: list[Nu
 
 
 def mean_lines(hypothesis: Hypothesis, baseline: Baseline, means: Array) -> list[Estimate]:
-    """The `mean` estimates, from one column of ROI means."""
+    """The `mean` estimates, from the whitened ROI `means` (n, 1)."""
     df = interval_df(baseline, means)
     return _lines(hypothesis, "mean", df, _regress(baseline, df, means))
 
 
 def intercept_line(design: Array, clusters: Groups, means: Array) -> Estimate:
-    """The intercept of the ROI means' regression on `design`, whose first column it is."""
+    """The intercept of the regression of the ROI `means` (n, 1) on `design` (n, columns), whose first column it is."""
     baseline = Baseline.of(design[:, :1], design[:, 1:], clusters)
     numbers = _regress(baseline, interval_df(baseline, means), means)
     return Estimate("mean", "", "Intercept", *numbers[0])
@@ -78,9 +78,9 @@ def intercept_line(design: Array, clusters: Groups, means: Array) -> Estimate:
 def estimate(
     hypothesis: Hypothesis, baseline: Baseline, rotated: Rotated, means: Array, components: int | str | None
 ) -> Estimates:
-    """The `mean`, `robust` and `calibrated` estimates of a hypothesis.
+    """The `mean`, `robust` and `calibrated` estimates of a hypothesis. `means` (n, 1) are the whitened ROI means.
 
-    Without `components` there is no calibrated estimate, which takes most of the time.
+    With `components` None, the calibrated estimate is skipped, which saves most of the time.
     """
     coordinates, residuals = rotated.data.split(baseline.span)
     effect = baseline.contrast @ baseline.span @ coordinates

@@ -14,8 +14,8 @@ _STACK_VALUES = 2**21
 def filled_on(nuisance: Array, y: Array, gaps: Array, has_intercept: bool = True) -> Array:
     """A copy of `y` (n, m), with each gap at what Z predicts for its point, plus its row's mean residual.
 
-    `gaps` (2, count) holds the gaps' rows and points. Z is fitted to each point's observed rows. The tested covariate
-    takes no part: fitted to a few rows, its noise would come back in the filled values as evidence.
+    `gaps` (2, gaps) holds the gaps' rows and points. `nuisance` (n, z) is fitted to each point's observed rows. The
+    tested covariate is not used: fitted to a few rows, its noise would come back in the filled values as evidence.
     """
     basis = column_basis(nuisance)
     missing = np.zeros(y.shape, bool)
@@ -35,10 +35,10 @@ def filled_on(nuisance: Array, y: Array, gaps: Array, has_intercept: bool = True
 
 
 def surviving_shares(nuisance: Array, tested: Array, contrast: Array, missing: Array) -> Array:
-    """For each point, the least share of a column's effect there alone that is left after filling.
+    """For each point (m,), the share of an effect at that point alone that survives filling, in A's worst column.
 
-    The fill keeps what Z cannot explain of the column among the point's observed rows. `contrast` (q, n) estimates the
-    effects of `tested` (n, q) from complete values.
+    What survives is the column's residual on Z (n, z) among the point's observed rows. `contrast` (q, n) estimates the
+    effects of `tested` (n, q) from complete values, and `missing` (n, m) marks the gaps.
     """
     basis = column_basis(nuisance)
     shares = np.ones(missing.shape[1])
@@ -52,10 +52,10 @@ def surviving_shares(nuisance: Array, tested: Array, contrast: Array, missing: A
 
 
 def _coefficients(basis: Array, values: Array, missing: Array) -> Array:
-    """Each point's least-squares coefficients (k, m) on an orthonormal basis, from its observed rows alone.
+    """Each point's least-squares coefficients (z, m) on an orthonormal `basis` (n, z), from its observed rows alone.
 
-    `values` is 0 in the gaps. Leaving out the rows Qₘ of the basis turns its Gram matrix into I − QₘᵀQₘ, which the
-    singular vectors of Qₘ invert.
+    `values` (n, m) is 0 where `missing` (n, m) is true. Leaving out the rows Qₘ of the basis turns its Gram matrix into
+    I − QₘᵀQₘ, which the singular vectors of Qₘ invert.
     """
     coefficients = basis.T @ values
     if not len(coefficients):
@@ -69,7 +69,10 @@ def _coefficients(basis: Array, values: Array, missing: Array) -> Array:
 
 
 def _lost_directions(basis: Array, missing: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Stacks of points, each with the squared singular values and the right singular vectors of its Qₘ."""
+    """Yields stacks of points, with the SVD of the rows Qₘ of the basis that each point lacks.
+
+    Each stack is the points' numbers, the squared singular values (points, d), and the right vectors (points, d, z).
+    """
     columns = basis.shape[1]
     counts = missing.sum(axis=0)
     # With more gaps than columns, QₘᵀQₘ is the smaller matrix. It has one shape, however many the gaps.

@@ -28,11 +28,11 @@ class FittedCurve:
     at: Array  # (k,): rising values of its variable
     values: Array  # (k,)
     covariance: Array  # (k, k)
-    multiplier: float  # the standard errors in half of an interval
+    multiplier: float  # half the width of an interval, in standard errors
 
     @classmethod
     def of(cls, term: CurveTerm, lines: list[Estimate], chosen: list[int]) -> "FittedCurve":
-        """From all of a hypothesis's `mean` estimates, of which those at the `chosen` positions make this curve."""
+        """The curve whose coefficients are at the `chosen` positions of `lines`, a hypothesis's `mean` estimates."""
         basis = term.columns - term.columns.mean(axis=0)
         coefficients = np.array([lines[j].estimate for j in chosen])
         covariance = np.array([lines[j].covariances for j in chosen])[:, chosen]
@@ -42,7 +42,7 @@ class FittedCurve:
 
     @property
     def margins(self) -> Array:
-        """Half the width of the 95% band, which holds for the whole curve at once."""
+        """Half the width (k,) of the 95% band, which holds for the whole curve at once."""
         return self.multiplier * np.sqrt(np.maximum(np.diagonal(self.covariance), 0))
 
     def stretches(self) -> list[Stretch]:
@@ -59,7 +59,7 @@ class FittedCurve:
 
 
 def _holds_any(marked: Array) -> Array:
-    """For each stretch (i, j), whether a marked one starts at i or later and ends at j or earlier."""
+    """A mask (k, k) of the stretches (i, j) that contain a `marked` (k, k) stretch."""
     starts_later = np.logical_or.accumulate(marked[::-1], axis=0)[::-1]
     return np.logical_or.accumulate(starts_later, axis=1)
 

@@ -15,15 +15,18 @@ _BLOCK_VALUES = 2**19
 
 @dataclass(frozen=True)
 class ControlGroup:
-    """Who is compared with whom. Each array has a row for each scan."""
+    """The scans' covariates, and which scans serve as controls."""
 
-    covariates: Array  # Z, with its intercept
-    counted: Array  # whether the scan is one that the others are compared with. A family has at most one
-    family: Array
+    covariates: Array  # (n, z): Z, with its intercept
+    counted: Array  # (n,): a mask of the controls that others are compared with. A family has at most one
+    family: Array  # (n,): the number of each scan's family
 
     @classmethod
     def of(cls, covariates: Array, control: Array, family: Array, completeness: Array) -> "ControlGroup":
-        """Counts each family's most complete control scan, and of equals the first."""
+        """Counts one control scan from each family: the most complete, and of equals the first.
+
+        `covariates` is (n, z), and the other arrays are (n,).
+        """
         candidates = np.flatnonzero(control & (completeness > 0))
         candidates = candidates[np.argsort(-completeness[candidates], kind="stable")]
         counted = np.zeros(len(control), bool)
@@ -32,7 +35,7 @@ class ControlGroup:
 
     @cached_property
     def kin(self) -> tuple[Array, Array]:
-        """The scans that have a counted scan in their family, if only themselves; and the row of that scan."""
+        """The rows of the scans whose family has a counted control, if only the scan itself; and those controls'."""
         row_of_family = np.full(self.family.max() + 1, -1)
         row_of_family[self.family[self.counted]] = np.flatnonzero(self.counted)
         scans = np.flatnonzero(row_of_family[self.family] >= 0)
@@ -41,7 +44,10 @@ class ControlGroup:
 
 @dataclass(frozen=True)
 class Prediction:
-    """Arrays of scans by points. `error` is NaN where a value is missing or the controls cannot predict it."""
+    """How each value differs from what the controls predict. Each array is (n, m).
+
+    `error` is NaN where a value is missing or the controls cannot predict it.
+    """
 
     error: Array  # the value less its prediction from the controls outside the scan's family
     se: Array
@@ -54,19 +60,19 @@ class Prediction:
 
 
 def predict(controls: ControlGroup, values: Array) -> Prediction:
-    """Fits each point on the controls that have it. `values` is scans by points, with NaN in the gaps."""
+    """Predicts each point from the controls that have it. `values` is (n, m), with NaN in the gaps."""
     z = controls.covariates
     fitted = np.isfinite(values) & controls.counted[:, None]
-    # Less one control's value, so that a point at which the controls are all alike is exactly zero.
+    # Subtract one control's value, so that a point at which the controls are all alike is exactly zero.
     values = values - values[fitted.argmax(axis=0), np.arange(values.shape[1])].astype(float)
-    # Points that the same controls have share their algebra.
+    # Points that are observed in the same controls form a pattern, and share one decomposition of Z.
     packed = np.ascontiguousarray(np.packbits(fitted, axis=0).T)
     _, firsts, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     has = fitted[:, firsts]
     scales, axes = np.linalg.eigh((z.T * has.T[:, None, :]) @ z)
     spanned = scales > _NEGLIGIBLE * scales[:, -1:]
     inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=spanned)[:, None, :]
-    rotated = z @ axes  # patterns by scans by columns
+    rotated = z @ axes  # (patterns, n, z)
     leverage = (rotated**2 * inverse_scales).sum(axis=2).T
     predictable = _NEGLIGIBLE * (z**2).sum(axis=1)[:, None] >= (rotated**2 * ~spanned[:, None, :]).sum(axis=2).T
 
@@ -80,7 +86,7 @@ def predict(controls: ControlGroup, values: Array) -> Prediction:
     scans, own = controls.kin
     shared = (rotated[:, scans] * rotated[:, own] * inverse_scales).sum(axis=2).T
     slack = 1 - leverage[own]
-    is_alone = has[own] & (slack < _NEGLIGIBLE)  # as the only control of a site is
+    is_alone = has[own] & (slack < _NEGLIGIBLE)  # such as the only control of a site
     is_removed = has[own] & ~is_alone
     weight = np.divide(1, slack, out=np.zeros_like(slack), where=is_removed)
     predictable[scans] &= ~(is_alone & (shared**2 > _NEGLIGIBLE))
@@ -109,7 +115,7 @@ class RoiTotals:
     def __init__(self, controls: ControlGroup) -> None:
         self._controls = controls
         self._sums = np.zeros((3, len(controls.family)))
-        self.points = np.zeros(len(controls.family), int)  # that were scored
+        self.points = np.zeros(len(controls.family), int)  # how many of each scan's points were scored
 
     def add(self, values: Array, prediction: Prediction) -> None:
         scored = np.isfinite(prediction.error)
@@ -118,9 +124,9 @@ class RoiTotals:
             total += each.sum(axis=1, where=scored, dtype=float)
 
     def scores(self) -> tuple[Array, Array, Array, Array]:
-        """The ROI's mean, the mean that the controls predict, the t of that difference, and the deviation."""
+        """Four arrays (n,): the ROI mean, its prediction from the controls, their difference's t, and the mean |t|."""
         mean, residual, deviation = self._sums / np.where(self.points > 0, self.points, np.nan)
-        # From the mean residual, since means over different points would differ by their anatomy.
+        # The mean residual is tested, since means over different points would differ by their anatomy.
         of_mean = predict(self._controls, residual[:, None])
         return mean, mean - of_mean.error[:, 0], of_mean.t[:, 0], deviation
 
@@ -132,9 +138,10 @@ def mean_of_known(values: Array) -> Array:
 
 
 def scan_p(controls: ControlGroup, deviations: Array) -> tuple[Array, Array, Array]:
-    """Each scan's deviation, its p, and the number of controls that it is ranked among.
+    """Three arrays (n,): each scan's mean deviation, its p, and the number of controls that it is ranked among.
 
-    `deviations` is scans by ROIs. A mean over fewer ROIs varies more, so the controls are averaged over the scan's own.
+    `deviations` is (n, ROIs). A mean over fewer ROIs varies more, so the controls are averaged over the ROIs that the
+    scan has.
     """
     deviation = mean_of_known(deviations)
     p = np.full(len(deviation), np.nan)
@@ -149,12 +156,15 @@ def scan_p(controls: ControlGroup, deviations: Array) -> tuple[Array, Array, Arr
 
 
 def roi_p(controls: ControlGroup, deviations: Array) -> Array:
-    """Ranks each of the scans by ROIs `deviations` among the controls' largest."""
+    """The corrected p (n, ROIs) of `deviations` (n, ROIs): each one's rank among the controls' largest deviations."""
     return _ranked(controls, np.fmax.reduce(deviations, axis=1), np.arange(len(deviations)), deviations)[0]
 
 
 def _ranked(controls: ControlGroup, of_everyone: Array, scans: Array, scores: Array) -> tuple[Array, Array]:
-    """The p of these scans' rows of `scores` among the counted controls' values, and how many those are."""
+    """The p of `scores` (scans, columns) among the controls, and the number of controls (scans,) for each scan.
+
+    `of_everyone` (n,) holds the values to rank among. `scans` are row numbers. A scan's own family is left out.
+    """
     rising = np.sort(of_everyone[controls.counted & np.isfinite(of_everyone)])
     own = np.full(len(of_everyone), np.nan)
     own[controls.kin[0]] = of_everyone[controls.kin[1]]

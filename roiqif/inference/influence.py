@@ -31,7 +31,7 @@ def about_influence(baseline: Baseline, scans: tuple[str, ...]) -> list[Caution]
 def about_gaps(design: Design, hypothesis: Hypothesis, gaps: Array) -> list[Caution]:
     """Cautions if filled values, which have none of their point's own effect, shrink the effect at some points.
 
-    `gaps` holds the row and the point of each value that was filled in.
+    `gaps` (2, gaps) holds the row and the point of each value that was filled in.
     """
     rows, points = gaps
     if not len(rows):
@@ -51,7 +51,7 @@ def about_gaps(design: Design, hypothesis: Hypothesis, gaps: Array) -> list[Caut
     if len(shrunk):
         cautions.append(Flag.UNEVEN_GAPS(len(shrunk), float(shrunk.max())))
 
-    # Many do so wherever they fall, and by more than their weight: without one of two groups, nothing is left.
+    # Many gaps shrink it wherever they fall, and by more than their weight: without one group, no effect is left.
     if many.any():
         missing = np.zeros((len(tested), len(counts)), bool)
         missing[rows, points] = True

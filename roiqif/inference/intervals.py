@@ -16,14 +16,15 @@ _SKEWED_ESTIMATE = 0.25
 class IntervalDf:
     """The degrees of freedom, with a caution if skewness lowered them."""
 
-    values: Array  # one for each column of A
+    values: Array  # (q,)
     cautions: Cautions = ()
 
 
 def interval_df(baseline: Baseline, means: Array) -> IntervalDf:
-    """The lesser of ν and the clusters that carry each column; and less still where a long tail skews the estimate.
+    """The df of each column of A: the lesser of ν and its effective clusters, and less if the estimate is skewed.
 
-    `means` is the column of ROI means. A small group that misses their tail has too small an error, and too low a mean.
+    `means` (n, 1) are the ROI means. A small group that misses their long tail has too small an error, and too low a
+    mean.
     """
     df = np.minimum(baseline.df, baseline.leave_out.effective_clusters)
     residuals = baseline.residuals(means)[:, 0]

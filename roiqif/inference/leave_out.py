@@ -12,7 +12,10 @@ _NO_WEIGHT = 1e-12  # a share of a column's weight that is zero but for rounding
 
 
 def slack_of(leverage: Array) -> Array:
-    """1 - leverage; infinite at leverage 1, so that the row's zero residual drops out, as in a pseudo-inverse."""
+    """Each row's slack (n,), which is 1 − leverage.
+
+    It is infinite at leverage 1, so that the row's zero residual drops out, as in a pseudo-inverse.
+    """
     return np.where(leverage > _FULL_LEVERAGE, np.inf, 1 - leverage)
 
 
@@ -20,47 +23,50 @@ def slack_of(leverage: Array) -> Array:
 class LeaveOut:
     """What leaving out each cluster does to a regression, without refitting it.
 
-    Each cluster's rows are turned on to the eigenvectors of its block of the hat matrix. The block is then
-    diagonal, and leaving the cluster out divides each turned residual by its slack.
+    Each cluster's rows are rotated, or "turned", on to the eigenvectors of its block of the hat matrix. The block is
+    then diagonal, and leaving the cluster out divides each turned residual by its slack, 1 − leverage.
     """
 
     clusters: Groups
-    turn: BlockDiagonal
-    slack: Array  # these two are of the turned rows
-    contrast: Array
+    turn: BlockDiagonal  # (n, n)
+    slack: Array  # (n,), for the turned rows
+    contrast: Array  # (q, n): C for the turned rows
 
     @classmethod
     def of(cls, clusters: Groups, basis: Array, contrast: Array) -> "LeaveOut":
-        """Turns the rows of a regression, given an orthonormal `basis` of [Z, A] and its `contrast` C."""
+        """Turns the rows of a regression, given an orthonormal `basis` (n, z + q) of [Z, A] and C (q, n)."""
         turn = BlockDiagonal.of(clusters, lambda rows: np.linalg.eigh(basis[rows] @ basis[rows].mT)[1].mT)
         leverage = np.square(turn @ basis).sum(axis=1)
         return cls(clusters, turn, slack_of(leverage), (turn @ contrast.T).T)
 
     @property
     def irreplaceable(self) -> Array:
-        """The rows of the clusters without which some coefficient cannot be estimated."""
+        """A mask (n,) of the rows of the clusters without which some coefficient cannot be estimated."""
         return np.isin(self.clusters.codes, self.clusters.codes[np.isinf(self.slack)])
 
     @property
     def rests_on_one(self) -> Array:
-        """The columns of A that such a cluster moves, and whose error nothing can measure."""
+        """A mask (q,) of the columns of A that depend on an irreplaceable cluster, and so have no standard error."""
         weights = np.square(self.contrast)
         return weights[:, np.isinf(self.slack)].sum(axis=1) > _NO_WEIGHT * weights.sum(axis=1)
 
     @property
     def effective_clusters(self) -> Array:
-        """For each column of A, how many equal clusters would share its weight as these do."""
+        """The effective number of clusters (q,) behind each column of A: (Σw)² / Σw², over the clusters' weights w."""
         weights = self.clusters.sums(np.square(self.contrast.T))
         return np.square(weights.sum(axis=0)) / np.square(weights).sum(axis=0)
 
     def errors(self, held_out: Array) -> Array:
-        """Standard errors (q, T), from each turned residual times the weights made without its cluster."""
+        """The standard errors (q, T).
+
+        `held_out` (n, T) is each turned residual times the weights made without its cluster.
+        """
         errors = np.linalg.norm(self._shifts(held_out), axis=0)
         errors[self.rests_on_one] = np.nan
         return errors
 
     def covariance(self, held_out: Array) -> Array:
-        """The covariance (q, q) of the estimates for one response. `held_out` is as for `errors`, with one column."""
+        """The covariance (q, q) of the estimates for one response. `held_out` (n, 1) is as for `errors`."""
         shifts = self._shifts(held_out)[:, :, 0]
         return shifts.T @ shifts
 

@@ -1,4 +1,4 @@
-"""Decides which of an ROI's subjects and voxels are analysed, fills the gaps, and counts all of it."""
+"""Decides which of an ROI's scans and points are analysed, fills the gaps, and counts what was dropped or filled."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,10 +16,10 @@ _ROUNDING = 1e-9  # so that a share which is exactly the limit passes
 class Cleaning:
     """What was kept, dropped and filled in one ROI."""
 
-    rows: Array  # which were kept
-    points: Array
-    coverage: Array  # each subject's share of the voxels that at least half of the subjects have
-    filled: Array  # values, for each subject
+    rows: Array  # (all scans,): a mask of those that were kept
+    points: Array  # (all points,): a mask of those that were kept
+    coverage: Array  # (all scans,): each scan's share of the points that at least half of the scans have
+    filled: Array  # (all scans,): the number of values that were filled in
     mostly_missing: int  # these three count the points that were dropped
     often_missing: int
     constant: int
@@ -35,7 +35,7 @@ class Cleaning:
         return [flag(int(count)) for flag, count in counts.items() if count]
 
     def failure(self) -> Caution | None:
-        """Why nothing is left to analyse, if so."""
+        """The reason why nothing is left to analyse, or None if something is."""
         if self.points.any():
             return None
         if len(self.points) == 0:
@@ -49,12 +49,12 @@ class Cleaning:
 class RoiData:
     """One measure in one ROI: the kept rows by the kept points. Filled values are held apart from observed ones."""
 
-    observed: Array  # NaN in the gaps; float32 where that loses nothing
-    fills: Array  # for the gaps, row by row
+    observed: Array  # (n, m), with NaN in the gaps; float32 where that loses nothing
+    fills: Array  # (gaps,): the value for each gap, row by row
     cleaning: Cleaning
 
     def blocks(self, rows: int = 256) -> Iterator[Array]:
-        """`complete()`, some rows at a time."""
+        """Yields the values with their gaps filled, in blocks of shape (rows, m)."""
         filled = 0
         for first in range(0, len(self.observed), rows):
             block = self.observed[first : first + rows].astype(float)
@@ -65,7 +65,7 @@ class RoiData:
             yield block
 
     def complete(self, dtype: type[np.floating] = np.float64) -> Array:
-        """The values with their gaps filled. Without gaps it may be `observed` itself."""
+        """The values (n, m) with their gaps filled. Without gaps it may be `observed` itself."""
         values = self.observed.astype(dtype, copy=bool(len(self.fills)))
         if len(self.fills):
             values[np.isnan(values)] = self.fills
@@ -73,21 +73,21 @@ class RoiData:
 
 
 def rarely_missing(observed: Array, max_missing: float) -> Array:
-    """The points that at most this share of the rows lack."""
+    """A mask (m,) of the points that at most this share of the rows lack. `observed` is a mask (n, m)."""
     gaps = len(observed) - observed.sum(axis=0)
     return (gaps <= max_missing * len(observed) + _ROUNDING) & (len(observed) > 0)
 
 
 def varies(values: Array, observed: Array) -> Array:
-    """The points whose values are not all the same.
+    """A mask (m,) of the points whose `values` (n, m) are not all the same.
 
-    Only the observed values count, because filling would give a constant point a spread of its own.
+    Only the `observed` (n, m) values count, because filling would give a constant point a spread of its own.
     """
     return values.max(axis=0, where=observed, initial=-np.inf) > values.min(axis=0, where=observed, initial=np.inf)
 
 
 def fills(values: Array, observed: Array) -> Array:
-    """For each gap, row by row: its column's mean plus its row's mean deviation."""
+    """A value (gaps,) for each gap in `values` (n, m), row by row: its column's mean plus its row's mean deviation."""
     if observed.all():
         return np.empty(0)
     means = values.sum(axis=0, where=observed, dtype=float) / observed.sum(axis=0)
@@ -98,7 +98,7 @@ def fills(values: Array, observed: Array) -> Array:
 
 
 def is_present(values: Array, zeros: str) -> Array:
-    """Which values are data: the finite ones, less the zeros where those mean missing."""
+    """A mask of the values that are data: the finite ones, less the zeros where those mean missing."""
     present = np.isfinite(values)
     if zeros == "missing":
         present &= values != 0
@@ -108,9 +108,9 @@ def is_present(values: Array, zeros: str) -> Array:
 def clean(
     values: Array, zeros: str, min_coverage: float, measured: int | None = None, max_missing: float = MAX_MISSING
 ) -> RoiData:
-    """Drops an ROI's sparse subjects and its sparse or constant points, and fills the remaining gaps.
+    """Drops the sparse rows and the sparse or constant points of `values` (scans, points), and fills the gaps left.
 
-    `measured` counts the rows that have this measure at all: the others cannot outvote them.
+    `measured` is the number of scans that have this measure at all. A point must be present in half of those.
     """
     n = len(values)
     present = is_present(values, zeros)

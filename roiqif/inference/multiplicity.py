@@ -36,7 +36,7 @@ def correct_model(measures: Sequence[Sequence[RoiFit]], correction: str = "maxim
 
 
 def _over_rois(tests: Sequence[Sequence[HypothesisTest]], correction: str) -> list[tuple[HypothesisTest, ...]]:
-    """Corrects each hypothesis over the ROIs. Takes and gives a row of hypotheses for each ROI."""
+    """Corrects each hypothesis over the ROIs. Both `tests` and the result are indexed by ROI, then hypothesis."""
     by_hypothesis = [correct(in_every_roi, correction) for in_every_roi in zip(*tests, strict=True)]
     return list(zip(*by_hypothesis, strict=True))
 
@@ -89,7 +89,7 @@ def step_up(p: Sequence[float]) -> Array:
 
 
 def step_down(scores: Sequence[Array]) -> Array:
-    """Westfall and Young's step-down maximum; each score's first draw is the observed one."""
+    """The p (tests,) of Westfall and Young's step-down maximum, from each test's scores (draws,)."""
     order = np.argsort([score[0] for score in scores])
     running = np.full(len(scores[0]), -np.inf)
     p = np.empty(len(scores))

@@ -17,7 +17,10 @@ class Graph:
 
     @classmethod
     def of(cls, lattice: Array, corners: bool) -> "Graph":
-        """`lattice` has a row of whole numbers for each dimension, and a column for each point."""
+        """The graph of points whose grid positions are the whole numbers in `lattice` (dimensions, m).
+
+        With `corners`, points that meet only at an edge or a corner are neighbours too.
+        """
         count = lattice.shape[1]
         inside = lattice - lattice.min(axis=1, keepdims=True) + 1  # a margin, so that no step leaves the box
         shape = inside.max(axis=1) + 2
@@ -32,7 +35,7 @@ class Graph:
         return cls(starts.astype(np.int32), around[exists])
 
     def components(self) -> list[Array]:
-        """The sets of points that are joined."""
+        """The numbers of the points in each connected set."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 

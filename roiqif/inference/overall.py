@@ -53,7 +53,7 @@ def _mean_estimates(design: Design, hypothesis: Hypothesis, fits: list[RoiFit], 
 
 
 def _mean_of_all_points(hypothesis: Hypothesis, fits: list[RoiFit], used: Array) -> Array:
-    """The mean of each row that any ROI kept. An ROI that a row lacks is filled like a missing point."""
+    """The mean over all ROIs' points, for each `used` scan. An ROI that a scan lacks is filled like a missing point."""
     means = np.column_stack([fit.filled_means.get(hypothesis.name, fit.means)[used] for fit in fits])
     points = np.array([fit.points for fit in fits], float)
     gaps = np.array(np.nonzero(np.isnan(means)))

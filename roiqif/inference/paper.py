@@ -1,4 +1,4 @@
-"""The paper's analysis of one ROI, as lines of the tables."""
+"""Runs the estimator of Guha Niyogi and Zhong on one ROI, and gives its results as `Estimate` rows."""
 
 import math
 from contextlib import suppress
@@ -30,9 +30,9 @@ _DRAWN_FUNCTIONS = 3
 class SweepInput:
     """What `sweep_kappa` needs in order to refit without the ROI's values."""
 
-    initial: Array
+    initial: Array  # (p,): the least-squares coefficients
     projections: Projections
-    known: KappaSweep  # at the chosen κ, so that the figure agrees with the table
+    known: KappaSweep  # the fit at the chosen κ, so that the figure agrees with the table
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def unfitted_lines(design: Design, reason: Caution, methods: tuple[str, ...] = P
 
 
 def fit_paper(y: Array, s: Array, design: Design, shapes: ShapeValues, options: Options) -> PaperFit:
-    """The `initial` and `proposed` estimates of one ROI. `s` must rise along the columns of `y`."""
+    """The `initial` and `proposed` estimates of one ROI's values `y` (n, m). The locations `s` (m,) must rise."""
     covariates = SeparableCovariates(
         np.hstack([np.repeat(term.subject.values, len(term.shape.columns), axis=1) for term in design.terms]),
         np.hstack([np.tile(shapes[term.shape.name], len(term.subject.columns)) for term in design.terms]),
@@ -68,7 +68,7 @@ def fit_paper(y: Array, s: Array, design: Design, shapes: ShapeValues, options: 
         return PaperFit(initial + unfitted_lines(design, Flag.NOT_FITTED(str(error)), failed))
 
     kappa = fit.kappa or 0
-    # A model that does not fit is as wrong for least squares.
+    # If Q rejects the model, the least-squares estimates of that model are wrong too.
     misfit = [caution for caution in fit._cautions if caution.flag is Flag.MISFIT]
     initial = [line.noting(*misfit) for line in initial]
     proposed = [
@@ -90,7 +90,7 @@ def _for_drawing(components: FPCAResult, count: int) -> Eigenfunctions:
 
 
 def sweep_kappa(start: SweepInput) -> KappaSweep:
-    """Refits at some κ, as long as the moments are fewer than the subjects. A slow search leaves a gap."""
+    """The estimates at several κ: NaN where the moments are not fewer than the subjects, or the search is slow."""
     n = start.projections.groups.count
     _, count, p = start.projections.design.shape
     kappas = [kappa for kappa in sorted({*_SWEPT, *start.known.kappas}) if kappa <= count]

@@ -32,7 +32,7 @@ def count_false_findings(
             continue
         values = _without_effects(design.rows(roi.used), roi.y)
         for position, with_signs in enumerate(needs_signs):
-            # What one place's rows have in common would stay with their covariates in every shuffle.
+            # The mean of the rows at one place would stay with their covariates in every shuffle, so it is removed.
             alike = Groups(np.zeros(len(values)) if with_signs else places[roi.used])
             null = replace(roi, y=(values - alike.means(values)).astype(roi.y.dtype))
             for copy, of_copy in zip(copies, tests[position], strict=True):
@@ -47,7 +47,7 @@ def count_false_findings(
 
 
 def _places(kinship: Kinship) -> Array:
-    """A number for each row. Rows share one if they have the same position in clusters of the same structure."""
+    """Each row's place (n,). Rows share one if they have the same position in clusters of the same structure."""
     places = np.empty(len(kinship.cluster), int)
     known: dict[tuple[tuple[int, ...], int], int] = {}
     for clusters in kinship.clusters.by_size:
@@ -58,13 +58,16 @@ def _places(kinship: Kinship) -> Array:
 
 
 def _share_unshuffled(hypothesis: Hypothesis, places: Array) -> float:
-    """How much of Ã follows from the rows' places, as time does from the number of the visit."""
+    """The share of Ã's variance that the rows' `places` (n,) explain, as the visit's number explains time."""
     tested = column_basis(project_out(hypothesis.side.values, column_basis(hypothesis.nuisance)))
     return float(np.square(Groups(places).means(tested)).sum(axis=0).max())
 
 
 def _without_effects(design: Design, y: Array) -> Array:
-    """Y (n, m), less the fitted effects of the formula's covariates. Those of `adjust` stay, and become noise."""
+    """`y` (n, m), less the fitted effects of the formula's covariates.
+
+    The effects of `adjust` stay, and become noise.
+    """
     modelled = {term.subject.name for term in design.terms if term.modelled}
     in_formula = np.concatenate([[side.name in modelled] * len(side.parts) for side in design.sides])
     matrix = design.matrix

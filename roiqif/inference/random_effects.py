@@ -1,4 +1,4 @@
-"""Pools sites' estimates: with a common effect, and with random effects.
+"""Pools sites' estimates: with a common effect, and with random effects. All arrays are (sites,).
 
 A site's `design` variance is that of its estimate if the measure's SD were 1: 1/n₁ + 1/n₂ for two groups. Where it is
 given, it sets the site's weight. A standard error makes a worse weight. It is noisy in a small group, and for a skewed
@@ -20,7 +20,7 @@ _SEARCH_POINTS = 60  # values of τ² between which the likelihood's peaks are l
 
 @dataclass(frozen=True)
 class Pooled:
-    """One model's answer. Only random effects have `tau2` and `i2`."""
+    """A pooled estimate with its interval and test. Only random effects have `tau2` and `i2`."""
 
     estimate: float = nan
     se: float = nan
@@ -39,7 +39,7 @@ def t_test(estimate: float, se: float, df: float) -> Pooled:
 
 
 def common_effect(estimates: Array, errors: Array, df: Array, design: Array | None = None) -> Pooled:
-    """The sites' weighted mean, which speaks of these sites only. `df` are the degrees of freedom of their errors.
+    """The sites' weighted mean, which applies to these sites only. `df` are the degrees of freedom of their errors.
 
     Without `design`, the errors set the weights, and Meier's factor widens the variance for the noise in them.
     """

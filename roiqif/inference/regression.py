@@ -1,4 +1,4 @@
-"""The regression of every voxel on one covariate A and its nuisance covariates Z."""
+"""The regression of every point on the tested columns A and the nuisance columns Z."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,19 +17,19 @@ class CollinearError(FitError):
 
 @dataclass(frozen=True)
 class Baseline:
-    """The part of the regression that depends only on the design, and so serves every point."""
+    """The matrices of the regression that depend only on the design, and so serve every point."""
 
-    nuisance: Array  # orthonormal basis of Z
-    adjusted: Array  # Ã
-    basis: Array  # orthonormal basis of Ã
-    contrast: Array  # C
+    nuisance: Array  # (n, z): an orthonormal basis of Z
+    adjusted: Array  # (n, q): Ã
+    basis: Array  # (n, q): an orthonormal basis of Ã
+    contrast: Array  # (q, n): C
     clusters: Groups
 
     @classmethod
     def of(cls, tested: Array, nuisance: Array, clusters: Groups) -> "Baseline":
-        """Prepares the regression on A and Z, or raises a FitError if they cannot support one.
+        """Prepares the regression on A (n, q) and Z (n, z), or raises a FitError if they cannot support one.
 
-        Z may repeat itself, as when an ROI loses a whole site: only its span counts.
+        Z may have redundant columns, as when an ROI loses a whole site: only its span counts.
         """
         nuisance = column_basis(nuisance)
         needed = tested.shape[1] + nuisance.shape[1] + LEAST_DF
@@ -45,21 +45,22 @@ class Baseline:
 
     @cached_property
     def span(self) -> Array:
-        """An orthonormal basis of [Z, A]."""
+        """An orthonormal basis (n, z + q) of [Z, A]."""
         return np.hstack([self.nuisance, self.basis])
 
     @property
     def df(self) -> int:
-        """ν: the clusters, less the columns."""
+        """The degrees of freedom ν: the number of clusters, less that of the columns."""
         return self.clusters.count - self.span.shape[1]
 
     @property
     def row_df(self) -> int:
-        """The rows, less the columns."""
+        """The number of rows, less that of the columns."""
         return len(self.span) - self.span.shape[1]
 
     @cached_property
     def slack(self) -> Array:
+        """Each row's 1 − leverage (n,)."""
         return slack_of(np.square(self.span).sum(axis=1))
 
     @cached_property
@@ -67,4 +68,5 @@ class Baseline:
         return LeaveOut.of(self.clusters, self.span, self.contrast)
 
     def residuals(self, y: Array) -> Array:
+        """The residuals on [Z, A] of `y`, which is (n,) or (n, m)."""
         return project_out(y, self.span)

@@ -11,20 +11,23 @@ from roiqif.inference.signflip import LEAST_TAIL
 
 _RIDGE = 3  # times the mean eigenvalue
 _COMPONENTS = 30
-_LEAST_VARIANCE = 1e-12  # of the statistic, which is constant if every direction has the same weight
+_LEAST_VARIANCE = 1e-12  # the least variance of the statistic, which is constant if every direction has the same weight
 
 
 @dataclass(frozen=True)
 class Ridge:
-    """The statistic Σ hₖ |Qᵀvₖ|², and the gamma distribution that sets its scale."""
+    """The statistic Σ hₖ |Qᵀvₖ|², and the gamma distribution that sets its scale.
 
-    columns: Array  # √hₖ vₖ
+    Q is an orthonormal basis of the drawn Ã, vₖ is a component's scores, and hₖ is that component's weight.
+    """
+
+    columns: Array  # (n, components): √hₖ vₖ
     mean: float
     variance: float
 
     @classmethod
     def of(cls, baseline: Baseline, unit_rows: Array) -> "Ridge":
-        """`unit_rows` is Uᵀ: a row of length 1 for each point, or of zeros if the point is constant."""
+        """The statistic for `unit_rows` (m, n): each point's residual on Z at length 1, or 0 if it is constant."""
         q = baseline.basis.shape[1]
         dimensions = baseline.row_df + q
         points = int(unit_rows.any(axis=1).sum())
@@ -39,7 +42,7 @@ class Ridge:
         return cls(columns, q * mean_weight, max(variance, _LEAST_VARIANCE))
 
     def log_tail(self, statistic: Array) -> Array:
-        """The log of the nominal tail probability."""
+        """The log of the nominal tail probability of each `statistic` (draws,)."""
         shape = self.mean**2 / self.variance
         scaled = statistic * self.mean / self.variance
         tail = gammaincc(shape, scaled)

@@ -1,4 +1,7 @@
-"""Both analyses of a model, ROI by ROI. The workflow and `fit_roi` share this code."""
+"""Fits a model ROI by ROI: the paper's analysis, and the one with a free baseline at every point.
+
+The workflow and `fit_roi` share this code.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -33,18 +36,22 @@ from roiqif.records.results import LEVEL, METHODS, EffectSize, Estimate, Hypothe
 class Response:
     """An ROI ready to fit: the design's scans that it kept, and its kept points in order of s."""
 
-    y: Array
-    used: Array  # a mask of the design's scans
-    kept: Array  # a mask of the ROI's points
-    s: Array
+    y: Array  # (n, m), with its gaps filled
+    used: Array  # a mask of the design's scans, true for the n rows of y
+    kept: Array  # a mask of the ROI's points, true for the m columns of y
+    s: Array  # (m,)
     shapes: ShapeValues
     failure: Caution | None = None  # why nothing can be fitted
     cautions: Cautions = ()
-    gaps: Array = field(default_factory=lambda: np.empty((2, 0), int))  # the rows and columns of y's filled values
+    # (2, gaps): the rows and columns of y's filled values
+    gaps: Array = field(default_factory=lambda: np.empty((2, 0), int))
 
     @classmethod
     def of(cls, data: RoiData, rows: Array, s: Array, shapes: ShapeValues) -> "Response":
-        """Cuts a cleaned ROI down to one model's scans. `rows` are the design's among the study's."""
+        """Cuts a cleaned ROI down to one model's scans, whose positions among the study's scans are `rows`.
+
+        `s` and `shapes` have a row for each of the ROI's points, kept or not.
+        """
         cleaning = data.cleaning
         used = cleaning.rows[rows]
         kept = cleaning.points.copy()
@@ -78,7 +85,7 @@ class Response:
 
 
 class WhitenedRoi:
-    """An ROI's rows, made independent for all of the model's hypotheses."""
+    """An ROI with the whitening that makes related rows independent. All of the model's hypotheses share it."""
 
     def __init__(self, design: Design, response: Response, whitening: Whitening | None = None) -> None:
         self.design = design
@@ -104,7 +111,7 @@ class WhitenedRoi:
 
     @cached_property
     def means(self) -> Array:
-        """The whitened ROI means, as one column."""
+        """The whitened ROI means (n, 1)."""
         return self.whiten(self.raw_means[:, None])
 
     @cached_property
@@ -112,18 +119,19 @@ class WhitenedRoi:
         return Rotated.of(self.y, self.response.shapes)
 
     def baseline(self, hypothesis: Hypothesis, weights: Array | float = 1.0) -> Baseline:
+        """The regression on a hypothesis's whitened A and Z, with the rows multiplied by `weights` (n, 1)."""
         tested = weights * self.whiten(hypothesis.side.values)
         nuisance = weights * self.whiten(hypothesis.nuisance)
         return Baseline.of(tested, nuisance, self.clusters)
 
     def weighted(self, hypothesis: Hypothesis, baseline: Baseline) -> tuple[Baseline, Centred]:
-        """The regression and the values once more, with weights that even out the spread."""
+        """The regression and the values, with the rows weighted so as to even out their spread."""
         covariates = spread_terms(hypothesis, self.design.kinship.cluster)
         weights = spread_weights(baseline, self.y, covariates)[:, None]
         return self.baseline(hypothesis, weights), replace(self.y, weights=weights)
 
     def cautions(self, hypothesis: Hypothesis, baseline: Baseline) -> list[Caution]:
-        """What qualifies any result about a hypothesis here."""
+        """The cautions that apply to every result about a hypothesis in this ROI."""
         return [
             *hypothesis.meaning.cautions,
             *about_symmetry(hypothesis, baseline, self.y),
@@ -145,7 +153,7 @@ class WhitenedRoi:
 
 @dataclass(frozen=True)
 class _HypothesisFit:
-    """One hypothesis's share of a `RoiFit`."""
+    """The results of one hypothesis, from which a `RoiFit` is put together."""
 
     estimates: list[Estimate]
     test: HypothesisTest
@@ -174,7 +182,7 @@ class RoiFitter:
         self._signs = draw_signs(design.kinship.clusters.count, options.permutations, options.seed)
 
     def fit(self, response: Response, with_paper: bool = True) -> tuple[RoiFit, paper.SweepInput | None]:
-        """Both analyses of an ROI, and what is needed to refit the paper's at each κ."""
+        """An ROI's fit by all methods, and what is needed to refit the paper's estimator at each κ."""
         design = self.design.rows(response.used)
         if not with_paper:
             paper_fit = paper.PaperFit([])
@@ -212,7 +220,7 @@ class RoiFitter:
         effects = {}
         filled_means = {}
         for hypothesis in design.hypotheses():
-            if response.failure:  # as every ROI with no values has
+            if response.failure:  # always true for an ROI with no values, so `roi` exists below
                 fit = _HypothesisFit.failed(hypothesis, response.failure)
             else:
                 filled = roi.filled_for(hypothesis)
@@ -231,7 +239,7 @@ class RoiFitter:
         )
 
     def test_alone(self, response: Response, position: int) -> HypothesisTest:
-        """The test of the model's hypothesis at this position, without the estimates, which take as long again.
+        """The test of the model's hypothesis at this position. Skipping the estimates halves the time.
 
         A test that cannot be made has no p, and gives no reason.
         """

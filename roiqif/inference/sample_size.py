@@ -15,12 +15,13 @@ _CAUTIOUS = 0.8  # the confidence of the SD's upper limit
 
 
 def level_for_one_roi(design: Design, means: Array) -> float:
-    """The level at which to test each ROI for a family-wise 5%, given how the ROIs' means (scans, ROIs) correlate."""
+    """The level at which to test each ROI for a family-wise 5%, given how the ROIs' `means` (n, ROIs) correlate."""
     residuals = np.zeros(means.shape)
     for roi, values in enumerate(means.T):
         used = np.isfinite(values)
         residuals[used, roi] = project_out(values[used], column_basis(design.matrix[used]))
-    root = np.linalg.qr(residuals / np.linalg.norm(residuals, axis=0), mode="r")  # of their correlation matrix
+    # A square root of the residuals' correlation matrix.
+    root = np.linalg.qr(residuals / np.linalg.norm(residuals, axis=0), mode="r")
     largest = np.abs(np.random.default_rng(0).standard_normal((_DRAWS, len(root))) @ root).max(axis=1)
     level = 2 * ndtr(-np.quantile(largest, 1 - LEVEL))
     return float(np.clip(level, LEVEL / means.shape[1], LEVEL))
@@ -31,9 +32,9 @@ class Pilot:
     """One estimate's precision. A larger study is taken to have the same mix of covariates, visits and families."""
 
     se: float
-    df: float  # of that error
+    df: float  # the degrees of freedom of `se`
     sample: Sample
-    columns: int  # of the design
+    columns: int  # the number of columns in the design
     level: float
 
     @classmethod
@@ -41,11 +42,14 @@ class Pilot:
         return cls(line.se, line.df, sample, design.matrix.shape[1], level)
 
     def cautious(self) -> "Pilot":
-        """With the SD at its upper limit, since a small pilot may have been lucky."""
+        """A copy with the SD at its upper confidence limit, since a small pilot may have been lucky."""
         return replace(self, se=self.se * float(np.sqrt(self.df / chdtri(self.df, _CAUTIOUS))))
 
     def power(self, effect: float, n: Array) -> Array:
-        """For each number of subjects, by the noncentral t. Too few for the model have none."""
+        """The power for each number of subjects in `n`, by the noncentral t.
+
+        It is 0 where they are too few for the model.
+        """
         growth = n / self.sample.n
         df = self.sample.clusters * growth - self.columns
         usable = np.maximum(df, LEAST_DF)
@@ -55,7 +59,7 @@ class Pilot:
         return np.where(df >= LEAST_DF, 1 - missed, 0)
 
     def subjects_for(self, effect: float, power: float) -> int | None:
-        """The fewest that reach this power; None if MOST_SUBJECTS do not."""
+        """The fewest subjects that reach this power; None if MOST_SUBJECTS do not."""
         too_few, enough = 0, MOST_SUBJECTS + 1
         while enough - too_few > 1:
             middle = (too_few + enough) // 2

@@ -1,4 +1,8 @@
-"""Standardised sign-flip score tests. Every statistic is Pillai's trace between a drawn covariate and columns."""
+"""Standardised sign-flip score tests.
+
+Every statistic is Pillai's trace between the drawn covariate, which is Ã with its rows' signs flipped, and some fixed
+columns that are made from the data.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +19,7 @@ _BLOCK_VALUES = 2**17  # a block of products stays in the processor's cache
 _BLOCK_DRAWS = 512
 _ROWS_DRAWN_TOGETHER = 4  # a multiple of four gives the same draws as all rows at once
 _TALL_BLOCK = 2048  # voxels
-_INSIDE_NUISANCE = 1e-11  # a flip can land inside Z
+_INSIDE_NUISANCE = 1e-11  # a flipped column with less variance than this outside Z lies inside Z
 _SAME_SPAN = 1e-10  # how far a trace may fall short of q by rounding
 _ALMOST_ONE = 1 - 1e-15
 LEAST_TAIL = 1e-290  # a smaller probability is near underflow, and its log comes from a series
@@ -34,19 +38,20 @@ def draw_signs(clusters: int, permutations: int, seed: int, draws: slice = slice
 
 @dataclass(frozen=True)
 class Signs:
-    """The draws that all ROIs share, and the row of them that each of an ROI's rows takes."""
+    """The random signs that all ROIs share, and which of them each of an ROI's rows takes."""
 
-    table: Array
-    rows: Array
+    table: Array  # (clusters, draws)
+    rows: Array  # (n,): each row's cluster
 
 
 def flipped_statistics(
     baseline: Baseline, signs: Signs, column_sets: list[Array], voxels: Array, observed_r2: float, needs_shuffles: bool
 ) -> tuple[Array, Array]:
-    """In every draw: the trace for each set of orthogonal columns, and the largest R² over `voxels`.
+    """The trace for each set of columns (sets, draws), and the largest R² over the points (draws,).
 
-    `voxels` are float32 rows of unit length. They and the columns must be orthogonal to Z. The drawn covariate's
-    residual on Z then matters only through its size, and is never formed.
+    Each of `column_sets` is (n, columns), with orthogonal columns. `voxels` (m, n) has float32 rows of length 1. Both
+    must be orthogonal to Z. The drawn covariate's residual on Z then matters only through its size, and is never
+    formed.
     """
     draws = signs.table.shape[1]
     traces = np.empty((len(column_sets), draws))
@@ -69,15 +74,16 @@ def flipped_statistics(
 
 
 class Flipped(NamedTuple):
-    """The covariate in some draws."""
+    """The drawn covariate and its traces, in a block of draws."""
 
     columns: list[Array]  # for each column of A, (n, draws) in float32. Their residuals on Z are orthonormal
     traces: Array  # (sets, draws)
-    unchanged: Array  # the draws that span what the unflipped one does. They must tie with it, whatever the rounding
+    # (draws,): a mask of the draws that span the same space as Ã. They must tie with the observed one despite rounding
+    unchanged: Array
 
 
 class Flipper:
-    """Flips a covariate. `tested` and `nuisance` are orthonormal bases of Ã and Z."""
+    """Flips a covariate's signs. `tested` (n, q) and `nuisance` (n, z) are orthonormal bases of Ã and Z."""
 
     def __init__(self, tested: Array, nuisance: Array, column_sets: list[Array]) -> None:
         sets = [nuisance, tested, *column_sets]
@@ -87,6 +93,7 @@ class Flipper:
         self._ends = np.cumsum([columns.shape[1] for columns in sets])[:-1]
 
     def flip(self, signs: Array) -> Flipped:
+        """The covariate under each column of `signs` (n, draws)."""
         tested = self._tested
         exact = signs.astype(float)
         # (draws, q, columns)
@@ -98,9 +105,9 @@ class Flipper:
         return Flipped(columns, traces[1:], traces[0] > tested.shape[1] - _SAME_SPAN)
 
     def shuffle(self, signs: Array) -> list[Array]:
-        """Like `Flipped.columns`, with the covariate's rows in a random order for each column of `signs`.
+        """The covariate with its rows in a random order, as an (n, draws) matrix for each column of A.
 
-        The signs seed the orders, so that these do not depend on how the draws are shared out among jobs.
+        `signs` (n, draws) seed the orders, so that these do not depend on how the draws are shared out among jobs.
         """
         rng = np.random.default_rng(crc32(signs.tobytes()))
         orders = rng.permuted(np.broadcast_to(np.arange(len(signs)), signs.T.shape), axis=1)
@@ -110,7 +117,10 @@ class Flipper:
 
 
 def _orthonormalising(on_nuisance: Array) -> Array:
-    """For each draw, the (q, q) matrix that makes the flipped columns' residuals orthonormal."""
+    """The matrices (draws, q, q) that make the drawn columns' residuals on Z orthonormal.
+
+    `on_nuisance` (draws, q, z) holds those columns' products with an orthonormal basis of Z.
+    """
     q = on_nuisance.shape[1]
     gram = np.eye(q) - on_nuisance @ on_nuisance.mT
     values, vectors = np.linalg.eigh(gram) if q > 1 else (gram[:, 0], np.ones_like(gram))
@@ -118,7 +128,7 @@ def _orthonormalising(on_nuisance: Array) -> Array:
 
 
 def _largest_r2(voxels: Array, drawn: list[Array]) -> Array:
-    """Each draw's largest R² over the voxels. `drawn` has an (n, draws) matrix for each column of A."""
+    """Each draw's largest R² (draws,) over `voxels` (m, n). `drawn` has an (n, draws) matrix for each column of A."""
     n, width = drawn[0].shape
     # With many subjects the product outweighs the maximum, and taller blocks multiply faster.
     height = max(_BLOCK_VALUES // width, min(n, _TALL_BLOCK))
@@ -140,9 +150,9 @@ def r2_as_t(r2: Array, df: int) -> Array:
 
 
 def log_tail(trace: Array, q: int, d: int, df: int) -> Array:
-    """The log of Pillai's nominal tail probability, for q drawn columns against d fixed ones.
+    """The log of Pillai's nominal tail probability for each `trace` (draws,), of q drawn columns against d fixed ones.
 
-    It is exact for one column on either side.
+    It is exact if q or d is 1.
     """
     s = min(q, d)
     # The trace over s is taken as Beta(a, b).
@@ -160,5 +170,8 @@ def log_tail(trace: Array, q: int, d: int, df: int) -> Array:
 
 
 def combined_score(log_tails: dict[str, Array], weights: dict[str, int]) -> Array:
-    """The log of the weighted sum over tests of median(π) / π."""
+    """Each draw's score (draws,): the log of the weighted sum over the tests of median(π) / π.
+
+    `log_tails` holds each test's log π (draws,), where π is the nominal tail probability.
+    """
     return np.logaddexp.reduce([np.median(logs) - logs + np.log(weights[name]) for name, logs in log_tails.items()])

@@ -19,16 +19,17 @@ from roiqif.inference.skew import needs_shuffles
 from roiqif.records.cautions import Flag
 from roiqif.records.results import LEVEL, Draws, HypothesisTest, PointEffects
 
-_LEAST_UNEXPLAINED = 1e-15  # of a point's variance, so that an exact fit has an error above zero
+# The least residual share of a point's variance, so that an exact fit has an error above zero.
+_LEAST_UNEXPLAINED = 1e-15
 _REASONS = {"p_mean": Flag.NO_MEAN_TEST, "p_qif": Flag.NO_PATTERN_TEST, "p_shape": Flag.NO_SHAPE_TEST}
-# The parts of the combined p. p_shape tests the formula's shape, and is not among them.
+# Each test's weight in the combined p. p_shape tests the formula's shape, and is not among them.
 _WEIGHTS = {"focal": {"p_voxel": 1, "p_mean": 1, "p_qif": 1}, "broad": {"p_voxel": 1, "p_mean": 4, "p_qif": 4}}
 
 
 class _Statistic(NamedTuple):
     """The trace between a drawn covariate and some columns."""
 
-    columns: Array
+    columns: Array  # (n, columns)
     log_tail: Callable[[Array], Array]
 
 
@@ -88,13 +89,13 @@ def _pillai(baseline: Baseline, basis: Array) -> _Statistic:
 def _test_bases(
     hypothesis: Hypothesis, baseline: Baseline, rotated: Rotated, options: Options, rank: int
 ) -> dict[str, Array]:
-    """Orthonormal columns for each test that uses Pillai's trace."""
+    """For each test that uses Pillai's trace, its fixed orthonormal columns (n, columns)."""
     adjusted = rotated.data.split(baseline.nuisance)[1]
     shapes = rotated.shapes_of(hypothesis)
     leading = LeadingAxes(adjusted, rotated.floor)
 
     def scores(weights: Array) -> Array:
-        """An orthonormal basis of the rows' scores on some patterns over the points."""
+        """An orthonormal basis (n, columns) of the rows' scores on the patterns in `weights` (m, patterns)."""
         left, singular, _ = np.linalg.svd(times(adjusted, column_basis(weights)), full_matrices=False)
         return left[:, singular**2 > rotated.floor]
 
@@ -112,7 +113,7 @@ def _test_bases(
 
 
 def voxel_effects(baseline: Baseline, y: Centred) -> tuple[PointEffects, Array, float]:
-    """Least squares at each point; the points' residuals on Z as unit rows; and their largest R²."""
+    """Least squares at each point; the points' residuals on Z at length 1 (m, n); and the largest R² of any point."""
     m = y.raw.shape[1]
     unit_rows = np.empty(y.raw.shape[::-1], np.float32)
     effect = np.empty((len(baseline.contrast), m))

@@ -16,12 +16,17 @@ from roiqif.inference.regression import Baseline
 from roiqif.records.cautions import Caution, Flag
 
 _SKEWED_T = 0.15  # from this skewness of a point's t on, the flips fall short
-_SKEWED_MEAN = 0.1  # lower, since a sample that misses a long tail both looks less skewed and gives the false finding
+# The limit for a one-sample test. It is lower, since a sample that misses a long tail looks less skewed, and is the
+# very sample that gives a false finding.
+_SKEWED_MEAN = 0.1
 _POINTS_SAMPLED = 1000
 
 
 def needs_shuffles(hypothesis: Hypothesis, baseline: Baseline, unit_rows: Array) -> bool:
-    """A column of ones is the same in any order, so a one-sample test can only be warned of."""
+    """Whether the sign flips must be backed by shuffles. `unit_rows` is as for `t_is_skewed`.
+
+    A one-sample test never is, since its column of ones is the same in any order. `about_symmetry` warns instead.
+    """
     return not hypothesis.against_zero and t_is_skewed(baseline.basis, unit_rows)
 
 
@@ -53,9 +58,9 @@ def t_is_skewed(tested: Array, unit_rows: Array, limit: float = _SKEWED_T) -> bo
 
 
 def raised_to(flipped: Array, shuffled: Array) -> Array:
-    """Each flip's statistic, or the shuffles' of the same rank if that is larger.
+    """Each of `flipped` (draws,), or the value of the same rank in `shuffled` (draws,) if that is larger.
 
-    The draws keep their order, and with it what they share with the other tests and ROIs.
+    The draws keep their order, and with it their correlation with the other tests and ROIs.
     """
     same_rank = np.empty(len(flipped))
     same_rank[np.argsort(flipped, kind="stable")] = np.sort(shuffled)

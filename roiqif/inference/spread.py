@@ -13,17 +13,19 @@ from roiqif.records.cautions import Caution, Flag
 
 _STRONG_SPREAD = 1.5
 _SPREAD_LEVEL = 0.01
-_SYMMETRIC = 0.5  # the most skewness
+_SYMMETRIC = 0.5  # values with less skewness than this count as symmetric
 _POINTS_SAMPLED = 200
-_EXACT_FIT = 1e-12  # of the largest row's size. A smaller one is only rounding, and its weight would swamp the rest
-_LEAST_LEVEL = 8  # subjects or families, for a level to get a spread of its own
-_HARMLESS_SMALL_LEVELS = 2  # so few add little noise, which the shrinkage of the weights takes out
+# A row whose residuals are under this share of the largest is fitted exactly, and its weight would swamp the rest.
+_EXACT_FIT = 1e-12
+_LEAST_LEVEL = 8  # the subjects or families that a level needs to get a spread of its own
+_HARMLESS_SMALL_LEVELS = 2  # so few small levels add little noise, which the shrinkage of the weights takes out
 
 
 def spread_terms(hypothesis: Hypothesis, clusters: Array) -> Array:
-    """The columns that may predict a row's spread: A and Z, without Z's small levels. `clusters` numbers the rows'.
+    """The columns (n, columns) that may predict a row's spread: A and Z, without Z's small levels.
 
-    The two members of a pair have residuals of the same size, so a spread for each pair would fit noise perfectly.
+    `clusters` (n,) has each row's cluster. The two members of a matched pair have residuals of the same size, so a
+    spread for each pair would fit noise perfectly.
     """
     about = set(hypothesis.about)
     held = [
@@ -33,7 +35,10 @@ def spread_terms(hypothesis: Hypothesis, clusters: Array) -> Array:
 
 
 def _without_small_levels(side: Side, clusters: Array) -> Array:
-    """The side's columns, with the rows of small levels at the other rows' average, whichever is the reference."""
+    """The side's columns (n, columns), with the rows of small levels set to the average of the other rows.
+
+    The result therefore does not depend on which level is the reference.
+    """
     levels = side.level_numbers()
     count = clusters.max() + 1
     clusters_by_level = np.bincount(np.unique(levels * count + clusters) // count)
@@ -47,7 +52,7 @@ def _without_small_levels(side: Side, clusters: Array) -> Array:
 
 
 def spread_weights(baseline: Baseline, y: Centred, design: Array) -> Array:
-    """A multiplier for each row that evens out the spread, as far as `design` clearly predicts it."""
+    """A multiplier (n,) for each row that evens out the spread, as far as `design` (n, columns) clearly predicts it."""
     sizes, skewness = _sizes_and_skewness(baseline, y)
     usable = sizes > _EXACT_FIT * sizes.max()
     weights = np.ones(len(design))
@@ -61,7 +66,7 @@ def spread_weights(baseline: Baseline, y: Centred, design: Array) -> Array:
 
 
 def _sizes_and_skewness(baseline: Baseline, y: Centred) -> tuple[Array, float]:
-    """The size of each row's residuals, and the points' mean skewness, with every point scaled alike."""
+    """The size of each row's residuals (n,), and the points' mean skewness, with every point scaled alike."""
     rows = len(baseline.span)
     sizes = np.zeros(rows)
     cubes = 0.0
@@ -69,7 +74,7 @@ def _sizes_and_skewness(baseline: Baseline, y: Centred) -> tuple[Array, float]:
     for _, residuals, floor in y.residual_blocks(baseline.span):
         squares = np.square(residuals)
         totals = squares.sum(axis=0)
-        varies = totals > floor  # or there is no spread to compare
+        varies = totals > floor  # a constant point has no spread to compare
         scales = 1 / np.where(varies, totals, np.inf)
         sizes += squares @ scales / baseline.slack
         cubes += np.einsum("ij,ij->j", squares, residuals) @ scales**1.5
@@ -78,7 +83,7 @@ def _sizes_and_skewness(baseline: Baseline, y: Centred) -> tuple[Array, float]:
 
 
 def spread_ratio(baseline: Baseline, y: Centred) -> float:
-    """Largest over least fitted residual spread along the covariate, if large and clear; else NaN."""
+    """The largest over the least fitted residual SD along the covariate; NaN unless it is large and clear."""
     variances = total(row_squares(block) for _, block, _ in y.residual_blocks(baseline.span)) / baseline.slack
     usable = variances > _EXACT_FIT * variances.max()
     fitted, _, p = _regress(np.log(variances[usable]) / 2, baseline.adjusted[usable])
@@ -97,7 +102,10 @@ def about_skew_with_spread(baseline: Baseline, y: Centred) -> list[Caution]:
 
 
 def _regress(values: Array, design: Array) -> tuple[Array, float, float]:
-    """Regresses on `design` and an intercept. Gives the centred fitted values, F and its p-value."""
+    """Regresses `values` (n,) on `design` (n, columns) and an intercept.
+
+    Returns the centred fitted values (n,), F and its p-value.
+    """
     basis = column_basis(np.column_stack([np.ones(len(values)), design]))
     q = basis.shape[1] - 1
     df = len(values) - basis.shape[1]

@@ -36,9 +36,10 @@ def why_unfitted(error: Exception, hypothesis: Hypothesis, design: Design, used:
 def about_constant_level(hypothesis: Hypothesis, y: Array, means: Array, gaps: Array) -> list[Caution]:
     """A caution if the scans of a compared level all have the same values, which leaves them no spread to weight by.
 
-    `means` are the rows' means, and `gaps` holds the row and the point of each value that was filled in.
+    `y` is (n, m), `means` (n,) are its rows' means, and `gaps` (2, gaps) holds each filled value's row and point.
     """
-    if len(np.unique(means)) > len(means) - _LEAST_ALIKE + 1:  # as in nearly every ROI
+    # In nearly every ROI, too few scans have the same mean.
+    if len(np.unique(means)) > len(means) - _LEAST_ALIKE + 1:
         return []
     is_complete = ~np.isin(np.arange(len(y)), gaps[0])
     for name, in_level in _compared_levels(hypothesis):
@@ -58,7 +59,7 @@ def _compared_levels(hypothesis: Hypothesis) -> Iterator[tuple[str, Array]]:
 
 
 def _levels(side: Side) -> Iterator[tuple[str, Array]]:
-    """The name and rows of each level of a category, also under within(), or of a number with two values."""
+    """Yields each level's name and mask (n,), for a category, also under within(), or for a number with two values."""
     if side.is_category:
         is_level = side.values > 0
         for (part,), rows in zip(side.parts, is_level.T, strict=True):

@@ -17,13 +17,13 @@ _MOST_CORRELATION = 0.99
 class Whitening:
     """The matrix that makes related rows independent, and the correlations that it assumes."""
 
-    matrix: BlockDiagonal
+    matrix: BlockDiagonal  # (n, n)
     rho_subject: float = np.nan  # NaN where there is no such pair of scans
     rho_family: float = np.nan
 
     @classmethod
     def of(cls, kinship: Kinship, design: Array, y: Array) -> "Whitening":
-        """Estimates the correlations from the residuals of `y` on `design`."""
+        """Estimates the correlations from the residuals of `y` (n, m) on `design` (n, columns)."""
         if kinship.clusters.all_single:
             return cls(BlockDiagonal())
         residuals = (block for _, block, _ in Centred(y).residual_blocks(column_basis(design)))
