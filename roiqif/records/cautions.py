@@ -1,4 +1,4 @@
-"""Every reason to doubt or qualify a result, as a typed flag. Their words are made here, and never read back."""
+"""Every reason to doubt or qualify a result, as a typed flag. Code tests the flags, and never parses their text."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -110,5 +110,5 @@ def flagged(cautions: Iterable[Caution], flag: Flag) -> bool:
 
 
 def sentences(*notes: Caution | str | None) -> str:
-    """A table's note: each sentence once."""
+    """The notes joined into the text of a table's `note`, without repeats."""
     return " ".join(dict.fromkeys(str(note) for note in notes if note))

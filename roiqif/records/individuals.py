@@ -17,11 +17,11 @@ MOST_PAGES = 200  # with more people who are not controls, only the flagged get 
 class Individuals:
     """Who is a control, and what the fits adjust for. Each array has an entry for each scan of the study."""
 
-    control: Array
-    covariates: Array  # a basis of Z; zero in the scans that are not encoded
+    control: Array  # a mask of the controls
+    covariates: Array  # (scans, columns): a basis of Z; zero in the scans that are not encoded
     encoded: Array  # whether the scan has every covariate
-    groups: list[str]  # as the study's page names them
-    notes: list[list[str]]  # which name no other person
+    groups: list[str]  # each scan's group, as the study's page names it
+    notes: list[list[str]]  # remarks for each scan's page. They name no other person
     adjust: str
     warnings: list[Problem]
 
@@ -30,17 +30,17 @@ class Individuals:
 class IndividualScores:
     """One measure's scores. Each array has a row for each scan of the study, and NaN for no value."""
 
-    counted: Array  # whether the others are compared with it
+    counted: Array  # whether the scan is one of the controls that others are compared with
     rivals: Array  # the number of controls that it is ranked among
     deviation: Array
     p: Array
-    mean: Array  # from here on, with a column for each ROI
+    mean: Array  # this field and those below are (scans, ROIs)
     expected: Array
     t: Array
     roi_deviation: Array
     p_fwer: Array
-    points: Array  # that were scored
-    observed: Array  # the analysed points at which the scan has a value
+    points: Array  # the number of points that were scored
+    observed: Array  # the number of analysed points at which the scan has a value
 
     @property
     def flagged(self) -> Array:

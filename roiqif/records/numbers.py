@@ -47,7 +47,7 @@ def millimetres(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Rounding must not make a part look like none or all."""
+    """Prints a share as a percentage. Only a share of exactly 1 gives 100%, and under 0.01 it gives "<1%"."""
     if share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
@@ -78,7 +78,7 @@ def _p_decimals(p: float) -> int:
         decimals = 3
     else:
         decimals = 2
-    # Rounding must not carry a value across the line that the words beside it rest on.
+    # Rounding must not move p across 0.05, since the words beside it depend on which side it lies.
     if (round(p, decimals) < LEVEL) != (p < LEVEL):
         return 6
     return decimals
@@ -121,7 +121,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def head_count(sample: Sample) -> str:
-    """Counts a sample's subjects in words; and its scans and families, where those are other counts."""
+    """Counts a sample's subjects in words; and its scans and families, if their numbers differ from that."""
     text = counted(sample.n, "subject")
     if sample.scans != sample.n:
         text = f"{counted(sample.scans, 'scan')} of {text}"

@@ -13,9 +13,9 @@ FLIPS = 199  # so that p can be exactly 0.05
 @dataclass(frozen=True)
 class PlaceboCount:
     covariate: str
-    shuffles: int  # in which some ROI could be tested
-    findings: int
-    with_signs: bool  # shuffling alone would have left the covariate tied to the values
+    shuffles: int  # the number in which some ROI could be tested
+    findings: int  # the number of those shuffles with a corrected finding
+    with_signs: bool  # signs were flipped too, since shuffling alone would have left the covariate tied to the values
 
     @classmethod
     def total(cls, parts: Sequence["PlaceboCount"]) -> "PlaceboCount":

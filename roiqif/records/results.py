@@ -1,4 +1,7 @@
-"""What fits leave behind. NaN stands for a value that could not be had."""
+"""The results of fits. NaN stands for a value that could not be computed.
+
+In shapes, q is a hypothesis's number of columns, and m the number of analysed points.
+"""
 
 from dataclasses import dataclass, field, replace
 from math import nan
@@ -24,6 +27,7 @@ class Cautioned:
         return sentences(*self.cautions)
 
     def noting(self, *cautions: Caution) -> Self:
+        """A copy with these cautions added."""
         return replace(self, cautions=(*self.cautions, *cautions)) if cautions else self
 
 
@@ -61,7 +65,7 @@ class EffectSize(Cautioned):
 
 @dataclass(frozen=True)
 class Draws:
-    """A test's statistics: one value a sign flip, the unflipped one first."""
+    """A test's statistics, each of shape (draws,). The first draw is the observed data."""
 
     score: Array
     largest_t: Array
@@ -95,17 +99,17 @@ class Peak:
 
     covariate: str
     column: int  # the one with the largest |t| at the peak; `effect` and `t` are this column's
-    points: int
+    points: int  # the number of points in the set
     effect: float
     t: float
     joint_t: float  # of all columns together: |t|, or √(qF)
     p_fwer: float
     place: dict[str, float]  # x, y and z in world mm; or node, first_node and last_node
-    along: float  # its share of the way along the ROI
-    ends: tuple[str, ...]  # the names of that way's ends
-    piece: str = ""  # if gaps part the ROI along that way, the name of the piece that it lies in
+    along: float  # the peak's position along the ROI's main direction, from 0 to 1
+    ends: tuple[str, ...]  # the names of that direction's ends
+    piece: str = ""  # if gaps split the ROI along that direction, the name of the piece that holds the peak
     point: str = "voxel"  # what `points` counts
-    span: tuple[float, ...] = ()  # the set's first and last position along that way
+    span: tuple[float, ...] = ()  # the set's first and last position along that direction
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ class HypothesisTest(Cautioned):
     p_fdr: float = nan
     p_fwer_all: float = nan
     band_t: float = nan  # the threshold for `joint_t`, which allows for all of the ROI's points
-    draws: Draws | None = None  # of a test that could be made, until the corrections across ROIs are done
+    draws: Draws | None = None  # None if there is no test, and after the corrections across ROIs
     floor: float = 0.0  # the least p that the draws can give
 
     @property
@@ -137,20 +141,20 @@ class HypothesisTest(Cautioned):
 class Eigenfunctions:
     """The paper's leading components, thinned for drawing."""
 
-    s: Array
-    functions: Array
-    fve: Array
+    s: Array  # (drawn points,)
+    functions: Array  # (drawn points, functions)
+    fve: Array  # (components,), cumulative
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows of an analysis."""
+    """The counts of subjects, scans and clusters in an analysis, and how related scans correlate."""
 
     n: int  # subjects
     scans: int
     clusters: int
     rho_subject: float = nan  # the working correlation between a subject's scans
-    rho_family: float = nan  # and between relatives
+    rho_family: float = nan  # the working correlation between relatives' scans
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,7 @@ class RoiSummary:
     """What the tables show of a fit."""
 
     sample: Sample
-    kept: Array  # which of the ROI's points were analysed
+    kept: Array  # a mask of the ROI's points that were analysed
     intercept: Estimate  # of the ROI mean's regression on the whole design
     estimates: list[Estimate]
     tests: list[HypothesisTest]
@@ -190,8 +194,8 @@ class RoiSummary:
 class RoiFit(RoiSummary):
     """A fit's summary, with what the figures show too."""
 
-    means: Array  # each of the model's rows' mean over the analysed points; NaN if left out
-    effects: dict[str, PointEffects]  # by hypothesis, of those that could be fitted
+    means: Array  # (scans of the model,): the mean over the analysed points; NaN for a scan that was left out
+    effects: dict[str, PointEffects]  # by hypothesis, for those that could be fitted
     eigenfunctions: Eigenfunctions | None = None  # if the paper's model could be fitted
     filled_means: dict[str, Array] = field(default_factory=dict)  # `means` by hypothesis, if gaps were filled for each
 
@@ -210,10 +214,10 @@ class Overall:
 
 @dataclass(frozen=True)
 class JointTest:
-    """Whether a hypothesis fails in any measure of an ROI."""
+    """One test of a hypothesis in all measures of an ROI together."""
 
     test: HypothesisTest
-    measures: tuple[int, ...]  # those that could be tested
+    measures: tuple[int, ...]  # the positions of the measures that could be tested
 
 
 @dataclass(frozen=True)
@@ -221,5 +225,5 @@ class KappaSweep:
     """The proposed estimates and standard errors, one row for each κ."""
 
     kappas: list[int]
-    estimates: Array
+    estimates: Array  # (κ values, coefficients), as is `errors`
     errors: Array

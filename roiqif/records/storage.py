@@ -58,7 +58,7 @@ def write_items(file: IO[bytes], items: Iterable[tuple[object, Any]]) -> None:
             text = json.dumps(value, default=pools.encode)
             with archive.open(f"{key}.json", "w") as member:
                 member.write(text.encode())
-            del value  # it may be large, and the next is made while it is still held
+            del value  # frees a large record before the next one is made
             for name, arrays in pools.arrays.items():
                 with archive.open(f"{key}.{name}.npy", "w", force_zip64=True) as member:
                     np.save(member, np.concatenate(arrays) if len(arrays) > 1 else arrays[0], allow_pickle=False)
@@ -171,9 +171,9 @@ def _union_decoder(members: tuple[Any, ...]) -> Decoder:
 
 
 def _form_of_type(kind: Any) -> object:
-    """How JSON tells a type from a union's other members.
+    """What tells a type from a union's other members in JSON: its class name, `list` or `dict`.
 
-    None for a plain value or an array, which need no decoding.
+    It is None for a plain value or an array, which need no decoding.
     """
     if isinstance(kind, type) and (is_dataclass(kind) or issubclass(kind, Enum | Path)):
         return kind.__name__

@@ -1,4 +1,4 @@
-"""What threshold-free cluster enhancement leaves behind."""
+"""The settings and results of threshold-free cluster enhancement (TFCE)."""
 
 from dataclasses import dataclass
 from math import nan
@@ -18,7 +18,7 @@ class Enhancement(NamedTuple):
 
 
 KINDS = {"skeleton": Enhancement(2, 1, corners=True), "volume": Enhancement(2, 0.5, corners=False)}
-BLOCK_DRAWS = 32  # jobs take whole blocks, so that their number cannot change a product's rounding
+BLOCK_DRAWS = 32  # jobs take whole blocks of draws, so that the number of jobs cannot change a product's rounding
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class EnhancedMap(Cautioned):
     covariate: str
     t: Array  # √(qF) for several columns
     tfce: Array
-    signed: bool  # it has one column
+    signed: bool  # the hypothesis has one column, so t has a sign
 
     @property
     def tested(self) -> bool:
@@ -40,9 +40,9 @@ class Search(Cautioned):
     """The search region as one model and measure analysed it."""
 
     kind: str
-    in_mask: bool  # it is atlas.mask, and not the ROIs' union
+    in_mask: bool  # the region is atlas.mask, and not the union of the ROIs
     sample: Sample
-    kept: Array  # which of its points
+    kept: Array  # a mask of the region's points that were analysed
     warnings: list[Problem]
 
 
@@ -53,7 +53,7 @@ class CorrectedMap:
     t: Array
     tfce: Array
     p: Array
-    cluster: Array  # its number, or 0
+    cluster: Array  # the number of each point's cluster, or 0
 
     @property
     def evidence(self) -> Array:
@@ -71,8 +71,8 @@ class Cluster:
     place: dict[str, float]  # of its peak, as in `Peak`
     t: float
     p_fwer: float
-    rois: list[tuple[int, float]]  # the position of each that it touches and the share covered, the largest first
-    peak_roi: int | None  # the position of the one that holds its peak
+    rois: list[tuple[int, float]]  # each ROI that it touches, as its position and the share covered; largest first
+    peak_roi: int | None  # the position of the ROI that holds its peak
 
 
 @dataclass(frozen=True)
