@@ -31,7 +31,10 @@ _HOMES = {
 
 
 def workflow_path() -> str:
-    """The file that a study's Snakefile includes.
+    """Find the workflow that a study's Snakefile includes.
+
+    Returns:
+        The path of the installed `main.smk`.
 
     Example:
         >>> import roiqif
@@ -42,7 +45,7 @@ def workflow_path() -> str:
 
 
 def _shipped(folder: str) -> Path:
-    """A folder that a wheel holds inside the package, and a checkout beside it."""
+    """The path of a shipped folder, such as workflow/: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent
     return package / "_shipped" / folder if (package / "_shipped").is_dir() else package.parent / folder
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
-    """For a block of imports or set-up, whose objects would otherwise be scanned again and again."""
+    """Pauses the collector during a block of imports or set-up, and exempts the block's objects from later scans."""
     gc.disable()
     try:
         yield

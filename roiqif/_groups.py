@@ -29,7 +29,7 @@ class Groups:
         return np.concatenate([matrix[rows].sum(axis=1) for rows in self.by_size])
 
     def means(self, values: Array) -> Array:
-        """Each row's group mean."""
+        """For each row, the mean of its group's rows. The result has the shape of `values`."""
         means = np.empty(values.shape)
         for rows in self.by_size:
             means[rows] = values[rows].mean(axis=1, keepdims=True)
@@ -51,7 +51,7 @@ class BlockDiagonal:
         return self.in_place(matrix.astype(float)) if self.blocks else matrix
 
     def in_place(self, matrix: Array) -> Array:
-        """The product, written over `matrix`."""
+        """This matrix times `matrix`, written over `matrix`."""
         for rows, blocks in self.blocks:
             step = 1 + _BLOCK_VALUES // (rows.shape[1] * matrix.shape[1] or 1)
             for first in range(0, len(rows), step):

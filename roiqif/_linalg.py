@@ -14,8 +14,8 @@ RANK_TOLERANCE = 1e-10
 VARIANCE_TOLERANCE = 1e-12
 ROUNDING = 1e-20  # a share of variance that is zero but for rounding
 _LARGEST_SVD = 150  # a matrix's smaller side; beyond it the axes come from the Gram matrix
-_LARGEST_GRAM = 2500  # and beyond this, from Lanczos' method
-_MOST_DOUBLES = 2**25  # an ROI of more values is held in singles
+_LARGEST_GRAM = 2500  # beyond this side, the axes come from Lanczos' method
+_MOST_DOUBLES = 2**25  # an ROI with more values than this is held as float32
 _BLOCK_VALUES = 2**21
 _LEAST_BLOCK_COLUMNS = 64
 
@@ -24,12 +24,12 @@ class FitError(ValueError):
     """The data cannot support the requested fit. The message names the cause."""
 
 
-# What ends one fit with a reason, and lets the other ROIs go on.
+# The errors that end one fit with a reason, and let the other ROIs go on.
 FIT_FAILURES = (FitError, np.linalg.LinAlgError)
 
 
 def unit_columns(matrix: Array) -> tuple[Array, Array]:
-    """Columns scaled to length 1, so that units do not decide a rank, and the divisors."""
+    """The columns scaled to length 1, so that units do not decide a rank; and their original lengths."""
     lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
     lengths[lengths == 0] = 1.0
     return matrix / lengths, lengths
@@ -45,14 +45,14 @@ def column_basis(matrix: Array) -> Array:
 
 
 def redundant_column(matrix: Array) -> int | None:
-    """The first column that the ones before it already span, if there is one."""
+    """The index of the first column that the ones before it already span, or None."""
     if column_basis(matrix).shape[1] == matrix.shape[1]:
         return None
     return next(j for j in range(matrix.shape[1]) if column_basis(matrix[:, : j + 1]).shape[1] <= j)
 
 
 def independent_columns(matrix: Array) -> list[int]:
-    """The columns that the ones before them do not span."""
+    """The indices of the columns that the ones before them do not span."""
     basis = np.empty((len(matrix), 0))
     kept = []
     for j, column in enumerate(unit_columns(matrix)[0].T):
@@ -65,12 +65,12 @@ def independent_columns(matrix: Array) -> list[int]:
 
 
 def project_out(matrix: Array, basis: Array) -> Array:
-    """The columns of `matrix`, less their part in an orthonormal basis."""
+    """The columns of `matrix`, less their projection on an orthonormal basis."""
     return matrix - basis @ (basis.T @ matrix)
 
 
 def least_squares(design: Array, response: Array, names: list[str]) -> tuple[Array, Array]:
-    """The coefficients and (XᵀX)⁻¹."""
+    """The coefficients (p,) of `response` on `design`, and (XᵀX)⁻¹ (p, p). An error quotes the columns' `names`."""
     scaled, lengths = unit_columns(design)
     left, singular, right = np.linalg.svd(scaled, full_matrices=False)
     if len(singular) < len(names) or singular[-1] <= RANK_TOLERANCE * singular[0]:
@@ -90,7 +90,7 @@ class Axes:
 
 
 def principal_axes(matrix: Array, at_least: int = 60, floor: float = 0.0) -> Axes:
-    """Every axis with variance above rounding and `floor`; of a huge matrix, the leading `at_least`."""
+    """Every axis whose variance is above rounding error and `floor`. A huge matrix gets only the first `at_least`."""
     rows, columns = matrix.shape
     smaller = min(rows, columns)
     if smaller <= _LARGEST_SVD:
@@ -111,7 +111,7 @@ def principal_axes(matrix: Array, at_least: int = 60, floor: float = 0.0) -> Axe
 
 
 class LeadingAxes:
-    """The first few axes of a matrix, as it is or outside some directions. The two share their costly part."""
+    """Finds a matrix's first principal axes, with or without some directions projected out, from one Gram matrix."""
 
     def __init__(self, matrix: Array, floor: float) -> None:
         self._matrix = matrix
@@ -183,22 +183,22 @@ def _lanczos(matrix: Array, count: int, outside: Array) -> tuple[Array, Array]:
 
 
 def working_type(values: int) -> type[np.floating]:
-    """The type of an ROI's working copy.
+    """The dtype for a working copy of an ROI with this many values.
 
-    Products with it are still summed in doubles, but for the search for its axes.
+    Products with a float32 copy are still summed in float64, except in the search for its principal axes.
     """
     return np.float32 if values > _MOST_DOUBLES else np.float64
 
 
 def column_blocks(matrix: Array) -> Iterator[tuple[slice, Array]]:
-    """Some columns at a time, in doubles, with the slice that they came from. They may be views."""
+    """Yields blocks of columns, each as its slice and its values in float64. The values may be a view."""
     step = max(_BLOCK_VALUES // max(len(matrix), 1), _LEAST_BLOCK_COLUMNS)
     for first in range(0, max(matrix.shape[1], 1), step):
         yield slice(first, first + step), matrix[:, first : first + step].astype(float, copy=False)
 
 
 def times(left: Array, right: Array) -> Array:
-    """A product in doubles. Either side may be a large array of float32, which numpy would convert whole."""
+    """`left @ right` in float64. Either may be a large array of float32, which numpy would convert whole."""
     if left.dtype == np.float32:
         return total(block @ right[columns] for columns, block in column_blocks(left))
     if right.dtype == np.float32:

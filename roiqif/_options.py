@@ -66,7 +66,7 @@ class Options:
 
     @property
     def test_name(self) -> str:
-        """As the manual calls it."""
+        """The test's name in the manual, where "even" is called "focal"."""
         return "broad" if self.test == "broad" else "focal"
 
     @property

@@ -12,9 +12,9 @@ class Problem:
     where: str  # the file, and the row or subject
     cause: str
     remedy: str
-    subjects: tuple[str, ...] = ()  # whose rows of the QC tables carry this warning
+    subjects: tuple[str, ...] = ()  # the subjects whose rows in the QC tables carry this warning
     rois: tuple[int | str, ...] = ()
-    hypotheses: tuple[str, ...] = ()  # beside whose findings this warning stands
+    hypotheses: tuple[str, ...] = ()  # the hypotheses whose findings the report shows this warning beside
 
     def __str__(self) -> str:
         return f"{self.where}: {self.cause} {self.remedy}".strip()

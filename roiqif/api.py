@@ -28,13 +28,14 @@ from roiqif.study.tables.table import Table
 
 @dataclass(frozen=True)
 class ROIResult:
-    """What `fit_roi` found.
+    """The results that `fit_roi` returns. `summary()` gives them as text.
 
     Attributes:
-        estimates: A data frame with the columns of `estimates.tsv`. Report the method `robust`.
-        tests: A data frame with the columns of `tests.tsv`.
-        effects: A data frame with the columns of `effects.tsv`.
-        warnings: What to settle about the model or the table before quoting a result.
+        estimates: A data frame with the columns of `estimates.tsv`, and a row for each method and term. Report the
+            rows whose method is `robust`.
+        tests: A data frame with the columns of `tests.tsv`, and a row for each covariate or contrast.
+        effects: A data frame of effect sizes, with the columns of `effects.tsv`.
+        warnings: Doubts about the model or the table, to be settled before a result is quoted.
     """
 
     estimates: pd.DataFrame = field(repr=False)
@@ -84,31 +85,36 @@ def fit_roi(
     """Fit and test one ROI, exactly as the workflow does.
 
     Args:
-        y: The values, of shape (n, m): a row a scan and a column a point, with NaN for missing ones.
-        subjects: A row a scan, in the order of y. Sign flips are keyed by its ID column, or else by its index.
+        y: The values of n scans at m points (voxels or nodes), of shape (n, m). NaN marks a missing value.
+        subjects: The covariates, with n rows in the order of `y`. A row's random signs follow from its ID column, or
+            else from its index.
         formula: The covariates to estimate and test, such as "group" or "lapses * s"; or "1" for the mean.
-        adjust: Nuisance covariates, such as "age + sex".
-        locations: m rows, whose columns the formula can name. `s` runs evenly from 0 to 1 unless it is among them.
-        permutations: The number of sign flips.
-        seed: For the sign flips.
-        subset: Keeps the rows that have one of these values, by column.
-        kappa: The eigenfunctions of the paper's estimator: a number, or the rule "fve" or "aic".
-        fve: The share of variance that the rule "fve" must reach.
-        fpca: The source of the paper's eigenfunctions: "smooth" or "sample".
-        bandwidth: Of the smoother, in units of s; or "gcv" to choose it.
-        components: The eigenfunctions of the calibrated estimate and the tests: a number, or "auto".
-        zeros: "missing", or "data" if 0 is a real value.
-        min_coverage: A scan with a smaller share of the points is left out.
-        reference: The level that a category's others are compared with, by column.
-        variance: "modelled", or "equal" if the tests may assume one spread for all scans.
+        adjust: The covariates to adjust for, such as "age + sex".
+        locations: A data frame with m rows, whose columns the formula can name. Unless it has a column `s`, that
+            location runs evenly from 0 to 1.
+        permutations: The number of random sign flips behind each p-value.
+        seed: The seed of the random sign flips.
+        subset: The rows to analyse, as the allowed values of some columns, such as `{"site": ["A", "B"]}`.
+        kappa: The number of eigenfunctions in the estimator of Guha Niyogi and Zhong (the method `proposed`), or the
+            rule that chooses it: "fve" or "aic".
+        fve: The fraction of variance that those eigenfunctions must explain under the rule "fve".
+        fpca: How those eigenfunctions are found: "smooth" or "sample", as `method` of `fit_fpca`.
+        bandwidth: The bandwidth of "smooth" in the units of `s`, or "gcv" for generalised cross-validation.
+        components: The number of eigenfunctions in the calibrated estimate and the tests, or "auto".
+        zeros: "missing" if a 0 in `y` means no value, or "data" if it is a real value.
+        min_coverage: The share of the points that a scan must have. Scans with less are left out.
+        reference: For each category, the level that the others are compared with, such as `{"group": "control"}`.
+        variance: "modelled" lets the scans' spread depend on the covariates. "equal" assumes one spread for all scans.
         visit_column: The column that tells a subject's scans apart. The IDs then repeat.
-        family_column: The column that relatives share.
-        contrasts: "pairwise", or sums of terms by name.
-        missing: Codes for no value in `subjects`: for all columns, or by column.
-        test: "broad" suits effects that cover much of the ROI. "focal", also called "even", suits a small lesion.
-        per_subject: Columns whose one value holds for all of a subject's scans.
-        date_order: "dmy", "mdy" or "ymd", for dates in `years()` that do not show it.
-        max_missing: A point that a larger share of the scans lack is dropped. At most 0.5.
+        family_column: The column in which relatives have the same value.
+        contrasts: Further comparisons to test: "pairwise" for every pair of a category's levels, or a mapping from
+            each contrast's name to a weighted sum of terms.
+        missing: The codes in `subjects` that mean no value: a list for all columns, or a list for each column by name.
+        test: "broad" suits effects that cover much of the ROI. "focal" suits a small lesion. "even" is the earlier
+            name of "focal".
+        per_subject: The columns in which one value holds for all of a subject's scans.
+        date_order: "dmy", "mdy" or "ymd": how to read the dates in `years()`, if their order is ambiguous.
+        max_missing: The share of the scans that may lack a point, at most 0.5. Points that more scans lack are dropped.
 
     Returns:
         The estimates, tests, effect sizes and warnings. Each warning is also issued as a UserWarning.
@@ -116,7 +122,7 @@ def fit_roi(
     Raises:
         InputError: For a mistake in the table, the formula or the contrasts.
         FitError: For an option outside its range.
-        ValueError: For arrays of the wrong shape. The two above are kinds of it.
+        ValueError: For arrays of the wrong shape. InputError and FitError are subclasses of it.
 
     Example:
         >>> import numpy as np, pandas as pd, roiqif
@@ -177,7 +183,7 @@ def fit_roi(
 
 
 def _values(y: Any, scans: int) -> Array:
-    """As an array, with NaN where it was masked. Single precision is kept, to spare a copy twice the size."""
+    """`y` as an array (n, m), with NaN where it was masked. float32 is kept, to spare a copy of twice the size."""
     dtype = np.float32 if getattr(y, "dtype", None) == np.float32 else float
     values: Array = np.ma.filled(np.ma.asarray(y, dtype=dtype), np.nan)
     if values.ndim != 2 or len(values) != scans or values.size == 0:
