@@ -7,7 +7,10 @@ from roiqif._problems import Problems, nearest
 
 
 def with_inherited_keys(models: dict[str, Any], path: Path, problems: Problems) -> dict[str, Any]:
-    """A key with nothing after it undoes the other model's. A model whose `like` leads nowhere is left out."""
+    """The models, each with the keys that it inherits through `like`.
+
+    A key with nothing after it undoes the inherited value. A model whose `like` is at fault is left out.
+    """
     resolved = {}
     for name in models:
         chain = [name]

@@ -28,11 +28,12 @@ _TAKEN_FOLDERS = ("qc", "index.html", "provenance.json", "manifest.json")
 _UNSAFE_FOLDER = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^[. ]|[. ]$|^$')
 _MOST_NAME_BYTES = 100
 _UNION_BRANCH = re.compile(r"Stack|str|(list|dict|function-\w+)\[.*")
-_DROP_DEPTHS = {"models": 3, "measures": 3, "atlas": 2, "images": 2, "display": 2}  # how deep a key can be dropped
+# For each section, how many keys deep `_drop` removes a faulty setting.
+_DROP_DEPTHS = {"models": 3, "measures": 3, "atlas": 2, "images": 2, "display": 2}
 
 
 def parse_config(raw: Any, path: Path, problems: Problems) -> Config:
-    """The configuration, less any optional part whose mistakes went into `problems`."""
+    """The parsed configuration. An optional setting with a mistake is dropped, and the mistake goes into `problems`."""
     if not isinstance(raw, dict):
         raise refuse(path, "The file holds no 'key: value' settings.", "Start from the one that `roiqif init` writes.")
     if isinstance(raw.get("models"), dict):
@@ -61,14 +62,14 @@ def _normalised(raw: dict[str, Any]) -> dict[str, Any]:
 
 
 def _validated(raw: dict[str, Any], path: Path, problems: Problems) -> Config:
-    """Drops what is wrong until the rest is valid. The later checks can then run, and one pass shows every problem."""
+    """The Config, after dropping faulty settings until the rest is valid, so that one run can show every problem."""
     reported = False
     while True:
         try:
             return Config.model_validate(raw)
         except ValidationError as failure:
             errors = [error for error in failure.errors() if not _other_branch(error)]
-        if not reported:  # later errors come of the dropping
+        if not reported:  # errors in later rounds are only caused by the dropping
             for error in errors:
                 problems.error(*_explain(error, path))
             reported = True
@@ -150,7 +151,7 @@ def _other_branch(error: ErrorDetails) -> bool:
 
 
 def _keys(error: ErrorDetails) -> list[str]:
-    """The error's place, without pydantic's names for the branches of a union."""
+    """The keys that lead to the faulty value, without pydantic's names for the branches of a union."""
     keys = [f"entry {key + 1}" if isinstance(key, int) else key for key in error["loc"]]
     if keys[:1] == ["models"]:
         return keys

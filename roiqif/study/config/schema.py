@@ -243,7 +243,7 @@ class DisplayConfig(Section):
 
 
 class ModelConfig(Section):
-    # For an editor. By the time a model is checked, `like` has given it the other's formula.
+    # Tells an editor that formula or like is required. Validation sees the formula that `like` has already copied.
     model_config = ConfigDict(json_schema_extra={"required": [], "anyOf": [{"required": [key]} for key in _OWN]})
 
     formula: Terms = Field(description="The covariates to estimate and test; or 1, to test the mean against zero.")
@@ -282,7 +282,7 @@ class ModelConfig(Section):
         return ModelSpec(*given, asymmetry=self.asymmetry, unlike=None if like else self.like)
 
     def compared_with(self, study: "Config") -> str | None:
-        """The model that this one is like, unless it has another response, and so other ROIs or units."""
+        """The name under `like`; or None if that model has another response, and so other ROIs or units."""
         other = study.models.get(self.like or "", self)
         return self.like if other.asymmetry == self.asymmetry else None
 
@@ -326,7 +326,9 @@ class Config(Section):
     lesions: str | None = Field(None, description="Masks of voxels to leave out of each scan, with {subject}.")
     synthetic: bool = Field(False, description="Marks the results as synthetic.")
     reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
-    test: Test = Field("even", description="broad suits effects that cover much of an ROI. focal, or even, suits a small lesion.")
+    test: Test = Field(
+        "even", description="broad suits effects that cover much of an ROI. focal, or even, suits a small lesion."
+    )
     correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
     display: dict[str, DisplayConfig] = Field({}, description="Words for pages and figures, by column or measure.")
     models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
@@ -335,7 +337,7 @@ class Config(Section):
     @model_validator(mode="before")
     @classmethod
     def _room_for_lesions(cls, given: Any) -> Any:
-        """The usual limits would discard much of the healthy tissue."""
+        """With lesions, loosens the default limits on missing values, which would discard much healthy tissue."""
         has_lesions = isinstance(given, dict) and given.get("lesions")
         return {"min_coverage": 0.5, "max_missing": 0.5} | given if has_lesions else given
 

@@ -49,5 +49,8 @@ def _by_column(values: Mapping[str, Sequence[str]], dated: Container[str]) -> di
 
 
 def _value(column: str, value: str, dated: Container[str]) -> str:
-    """A column that years() reads is hidden whole, since a mistyped date or a count of days tells as much."""
+    """The value, or HIDDEN if it is a date.
+
+    A column that years() reads is hidden whole, since a mistyped date or a count of days identifies a person too.
+    """
     return HIDDEN if header_key(column) in dated or hidden(text.tidy(value)) == HIDDEN else value

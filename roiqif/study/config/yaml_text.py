@@ -65,7 +65,7 @@ def _expanded_size(node: yaml.Node, known: dict[int, int], depth: int) -> int:
 
 
 def _value(node: yaml.Node, path: Path, built: dict[int, Any]) -> Any:
-    """What a node stands for. `built` has the lists and dicts so far, so that an alias does not build one again."""
+    """A node as dicts, lists and text. `built` caches lists and dicts, so that an alias does not build one again."""
     if isinstance(node, yaml.ScalarNode):
         return _scalar(node)
     if id(node) not in built:

@@ -68,7 +68,7 @@ def build_model(
 def with_values_from_maps(
     model: Model, scans: Sequence[Scan], values: Mapping[str, Array], locations: Mapping[str, Array]
 ) -> Model:
-    """The model once more, with these values, one for each of the study's scans, in place of its stand-ins."""
+    """The model encoded again, with real `values` in place of its stand-ins. Each has an entry for every scan."""
     own = scans_with_values(model, scans, values)
     references = {column: level for column, level in model.spec.reference.items() if own.table.has(column)}
     spec = replace(model.spec, subset={}, reference=references)
@@ -109,7 +109,8 @@ def _build(spec: ModelSpec, scans: Scans, locations: Mapping[str, Array], from_m
     try:
         return _encode_model(spec, terms, scans, choice, locations, model_problems)
     except InputError:
-        if choice.once_only:  # with one scan a subject left, the advice would be to remove the time
+        # These errors are the real cause: with one scan a subject left, the others would advise removing the time.
+        if choice.once_only:
             raise InputError(*choice.once_only) from None
         raise
 
@@ -156,7 +157,8 @@ def _encode_model(
     design = review(draft, where, model_problems)
     if spec.options.variance == "modelled":
         warn_of_noisy_weights(draft, where, model_problems)
-    if GLOBAL_MEAN in encoder.covariates and not spec.asymmetry:  # to that, it is a covariate like any other
+    # For an asymmetry, the global mean is a covariate like any other.
+    if GLOBAL_MEAN in encoder.covariates and not spec.asymmetry:
         design = relative_to_global_mean(design)
     warn_of_fixed_scores(draft, scans, chosen, spec.subset, where, model_problems)
     warn_of_doubtful_values(draft, scans, chosen, where, model_problems)
@@ -237,7 +239,7 @@ def _check_names(factor: Factor, scans: Scans, locations: Mapping[str, Array], w
 
 
 def _check_subset_and_references(spec: ModelSpec, scans: Scans, problems: Problems) -> None:
-    """Looks up their columns and the reference levels, which refuses those that the table lacks."""
+    """Reports the subset's columns, and the reference levels, that the table lacks."""
     for column in spec.subset:
         with problems.collect():
             scans.table.find(column)
@@ -285,7 +287,7 @@ def _encode_terms(
     for term in terms:
         _check_product_size((len(coded[label].reduced.parts) for label in term.subject_labels), where)
 
-    # The nuisance terms go first, so that what both need is adjusted for, and not tested.
+    # The nuisance terms go first, so that a column which both they and the formula need is adjusted for, not tested.
     nuisance_first = [term.subject_labels for term in terms if term.nuisance]
     nuisance_first += [term.subject_labels for term in terms if not term.nuisance]
     subject_sides = code_terms(nuisance_first, coded, scan_count)

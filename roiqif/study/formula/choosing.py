@@ -16,9 +16,9 @@ from roiqif.study.tables.ranges import levels_and_ranges, rows_in_ranges
 
 @dataclass(frozen=True)
 class Choice:
-    chosen: list[int]
+    chosen: list[int]  # the positions of the model's scans among the study's
     left_out: dict[str, str]  # the reason, by ID
-    once_only: list[Problem]  # of the columns that are filled in only one of a subject's rows
+    once_only: list[Problem]  # a problem for each column that is filled in only one of a subject's rows
 
 
 def choose_scans(spec: ModelSpec, scans: Scans, columns: list[str], where: str, problems: Problems) -> Choice:

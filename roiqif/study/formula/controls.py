@@ -79,6 +79,7 @@ def _encode(adjust: str | None, scans: Scans, locations: Mapping[str, Array]) ->
 
 
 def _as_ours(problem: Problem) -> Problem:
+    """A model's problem, reworded to be about the key `individuals`."""
     return replace(problem, where=problem.where.replace(f"model '{KEY}'", KEY), hypotheses=())
 
 
@@ -95,7 +96,7 @@ def _check_count(scans: Scans, control: Array, covariates: Array, problems: Prob
 
 
 def _unlike_controls(model: Model, control: Array) -> dict[tuple[str, str], list[int]]:
-    """By cause and remedy, the study's rows whose covariates lie outside the controls'."""
+    """The rows of the scans whose covariates lie outside the controls' values, by the warning's cause and remedy."""
     found: dict[tuple[str, str], list[int]] = defaultdict(list)
     for name, covariate in model.covariates.items():
         values = covariate.values
@@ -119,7 +120,7 @@ def _unlike_controls(model: Model, control: Array) -> dict[tuple[str, str], list
 
 
 def _groups(column: str, scans: Scans, control: Array) -> list[str]:
-    """Those who are not controls are grouped by the column that chose the controls, if it has few levels."""
+    """Each scan's group: "controls"; else its level of `column`, if that has few levels; else "others"."""
     cells = scans.cells(column, range(len(control)))
     key = scans.spellings.key(column)
     names: dict[str | float, str] = {}

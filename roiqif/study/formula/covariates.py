@@ -30,7 +30,7 @@ class Encoder:
 
     scans: Scans
     chosen: Sequence[int]
-    subjects: Groups  # of the chosen scans
+    subjects: Groups  # groups the chosen scans by subject
     references: Mapping[str, str]
     where: str
     problems: Problems
@@ -154,7 +154,7 @@ class Encoder:
         return CodedFactor(replace(side, values=np.ascontiguousarray(side.values)))
 
     def _ids(self, mask: Array) -> list[str]:
-        """The IDs of those of the chosen scans that a mask picks."""
+        """The IDs of the chosen scans at which `mask` is true."""
         return [self.scans.ids[i] for i in np.array(self.chosen)[mask]]
 
     def _blends(self, values: Array) -> bool:

@@ -18,13 +18,13 @@ _Block = dict[str, bool]  # a product of factors: for each, whether it has a col
 @dataclass(frozen=True)
 class CodedFactor:
     reduced: Side
-    full: Side | None = None  # of a category: a column for every level
+    full: Side | None = None  # for a category, the coding with a column for every level
 
 
 @dataclass(frozen=True)
 class CodedTerm:
     side: Side
-    implied: tuple[Side, ...]  # the simpler pieces that it brings with it
+    implied: tuple[Side, ...]  # the simpler pieces that the term spans, since no other term has them
 
 
 def code_terms(terms: Iterable[Factors], factors: Mapping[str, CodedFactor], rows: int) -> dict[Factors, CodedTerm]:
@@ -65,7 +65,7 @@ def _product(block: _Block, factors: Mapping[str, CodedFactor], rows: int) -> Si
 
 
 def _merged(blocks: list[_Block], categories: list[str]) -> list[_Block]:
-    """A piece and its product with a category become one block, with a column for every level."""
+    """The blocks, with each piece and its product with a category merged into one that has a column for every level."""
     for name in categories:
         for block in [block for block in blocks if name in block]:
             without = {other: every_level for other, every_level in block.items() if other != name}

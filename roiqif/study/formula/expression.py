@@ -42,7 +42,7 @@ GLOBAL_MEAN = "global_mean()"
 FROM_MAPS = (GLOBAL_MEAN, "lesion_volume()")  # the parser makes one name of each call
 TRANSFORMS = ("C", *_ARGUMENTS, "years")
 _TREATMENT_CODINGS = ("contr.treatment", "Treatment")
-_REPEATED_POWERS = range(1, 10)  # those that are taken apart as repeated multiplication
+_REPEATED_POWERS = range(1, 10)  # the powers that are taken apart as repeated multiplication
 _ROUNDING = 1e-12  # relative to the largest value
 
 
@@ -69,19 +69,19 @@ class Factor:
 
     @property
     def column(self) -> str | None:
-        """The name, if it stands alone or in within() or between(). Only then can the factor be a category."""
+        """The column's name, if it stands alone or in within() or between(). Only then can the factor be a category."""
         inner = self.argument if self.transform in SPLITS else self
         return inner.names.get(inner.source)
 
     @property
     def argument(self) -> "Factor":
-        """What the outermost transform is applied to."""
+        """The factor that the outermost transform is applied to."""
         assert isinstance(self._node, ast.Call)
         return _factor(self._node.args[0], self.names)
 
     @property
     def variable(self) -> "Factor":
-        """What a reader thinks of: the factor without the curves, centring and scaling around it."""
+        """The factor without the curves, centring and scaling around it: age, for poly(center(age), 2)."""
         return self.argument.variable if self.transform in (*CURVES, "center", "scale") else self
 
     @property
@@ -95,11 +95,11 @@ class Factor:
         return ast.parse(self.source, mode="eval").body
 
     def multiplicands(self) -> list["Factor"]:
-        """What it is a product of, apart from constants. A square gives its base twice."""
+        """The factors that this one is a product of, apart from constants. A square gives its base twice."""
         return [_factor(node, self.names) for node in _multiplicands(self._node)]
 
     def typed(self, around: str = "{}") -> str:
-        """As it is written in a formula, with each name put into the pattern `around`."""
+        """The factor as it is written in a formula, with each name put into the pattern `around`."""
 
         def name(match: re.Match[str]) -> str:
             text = quoted(self.names[match[0]])
@@ -293,7 +293,7 @@ def _transform(call: ast.Call, data: Any, subjects: Groups | None) -> Any:
 
 
 def split_by_subject(data: Array, subjects: Groups | None, part: str) -> Array:
-    """One part of the data: "between" is each subject's mean, and "within" is each scan's difference from it."""
+    """For "between", each scan's subject's mean of `data`. For "within", each scan's difference from that mean."""
     if subjects is None:
         raise ValueError(f"{part}() takes a subject column, not a location")
     means = subjects.means(data)

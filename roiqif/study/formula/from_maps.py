@@ -49,7 +49,7 @@ def check_global_mean(formula: Sequence[Sequence[Factor]], names: Collection[str
 
 
 def relative_to_global_mean(design: Design) -> Design:
-    """Gives every hypothesis the words that its sentences then need."""
+    """The design, with "relative to the global mean" added to each hypothesis's condition, and a caution."""
     meanings = {}
     for hypothesis in design.hypotheses():
         meaning = hypothesis.meaning
@@ -59,7 +59,7 @@ def relative_to_global_mean(design: Design) -> Design:
 
 
 def scans_with_values(model: Model, scans: Sequence[Scan], values: Mapping[str, Array]) -> Scans:
-    """The model's own scans and columns, with real values for its stand-ins. The arguments cover the whole study."""
+    """The model's own scans and columns, with real values for its stand-ins. `scans` and `values` cover the study."""
     items = tuple(scans[row] for row in model.rows)
     columns = {_ID: list(map(str, items))}
     for name, covariate in model.covariates.items():

@@ -25,10 +25,10 @@ class ModelSpec:
     reference: dict[str, str] = field(default_factory=dict)  # levels by column, unless the formula names another
     contrasts: str | dict[str, str] | None = None
     paper: bool = True  # as asked for; `Model.fits_paper` decides
-    like: str | None = None  # the model to compare it with. Its keys are here already
+    like: str | None = None  # the model to compare it with, whose keys are already merged into this one
     exclude: tuple[tuple[str, str], ...] = ()  # subjects, each with a visit or "" for all
-    asymmetry: str | None = None  # its kind, if that is the response
-    unlike: str | None = None  # in place of `like`, where that model has another response
+    asymmetry: str | None = None  # "difference" or "index", if the response is an asymmetry
+    unlike: str | None = None  # holds the name under `like` instead, if that model has another response
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Model:
     spec: ModelSpec
     design: Design
     shapes: dict[str, list[Factor]]  # the recipes, by the shape's name
-    rows: Array  # the design's subjects among the study's
+    rows: Array  # the positions of the design's scans among the study's
     left_out: dict[str, str]  # the reason, by subject
     references: dict[str, str]  # the reference level, by categorical factor
     covariates: dict[str, Covariate]  # the columns that it uses, as they were given
@@ -53,7 +53,7 @@ class Model:
 
     @property
     def from_maps(self) -> list[str]:
-        """Its covariates that come from the maps. They hold stand-in values until the rule `encode` has run."""
+        """The model's covariates that come from the maps. They hold stand-in values until the rule `encode` has run."""
         return [name for name in self.covariates if name in FROM_MAPS]
 
     @property

@@ -60,9 +60,9 @@ def parse_formula(formula: str, where: str) -> list[list[Factor]]:
 
 
 def _plain_terms(source: str, names: dict[str, str]) -> list[list[str]]:
-    """The terms in formulaic's order, if only + and : join names and nothing repeats; otherwise none.
+    """The terms in formulaic's order, if only + and : join names and nothing repeats; otherwise an empty list.
 
-    Most formulas are so, and importing formulaic would be a large part of checking a study.
+    Most formulas are that simple, and importing formulaic would take much of the time of checking a study.
     """
     terms = [[name.strip(" ") for name in term.split(":")] for term in source.split("+")]
     are_names = all(len(names.keys() & term) == len(term) for term in terms)
@@ -70,7 +70,10 @@ def _plain_terms(source: str, names: dict[str, str]) -> list[list[str]]:
 
 
 def _with_placeholders(formula: str) -> tuple[str, dict[str, str]]:
-    """Replaces names, so that `class` or one with blanks is as good as any."""
+    """The formula with placeholders such as _0_ for its names, and the name of each placeholder.
+
+    A column may then be called `class`, or have blanks in its name.
+    """
     placeholders: dict[str, str] = {}
 
     def substitute(match: re.Match[str]) -> str:
@@ -136,7 +139,7 @@ def _most_terms(skeleton: str) -> float:
 
 
 def _most_in_sum(flat: str) -> float:
-    """The bound for a formula without brackets."""
+    """An upper bound on the number of terms of a formula without brackets."""
     total = 0.0
     for summand in flat.replace("**", "^").split("+"):
         # A crossing, as in a * b, has each operand or leaves it out, but does not leave out all.
@@ -148,7 +151,7 @@ def _most_in_sum(flat: str) -> float:
 
 
 def _most_in_interaction(interaction: str) -> float:
-    """The bound for factors joined by colons, any of which may stand for a bracket or have a power."""
+    """An upper bound on the terms of factors joined by colons, any of which may stand for a bracket or have a power."""
     product = 1.0
     for factor in interaction.split(":"):
         bracket = re.search(r"#([0-9]+)#", factor)

@@ -9,7 +9,7 @@ from roiqif._problems import listing, refuse
 from roiqif.inference.design import Side
 from roiqif.study.formula.review.draft import ModelDraft
 
-_NO_SHARE = 1e-6  # of a column of length 1
+_NO_SHARE = 1e-6  # a column of length 1 with a smaller coefficient is not involved in the collinearity
 
 
 def check_rank(draft: ModelDraft, where: str) -> None:

@@ -31,7 +31,7 @@ def with_years(scans: Scans, names: Iterable[str], where: str, problems: Problem
 
 
 def _years(scans: Scans, column: str, where: str, problems: Problems) -> list[str]:
-    """For each row of the table, the years since the subject's first.
+    """For each row of the table, the years since the subject's first date, as text.
 
     Rows that are not analysed count too, so that leaving a scan out never moves the subject's others.
     """
@@ -126,7 +126,7 @@ def _read(scans: Scans, column: str, wanted: list[str]) -> dict[str, datetime]:
 
 
 def _refuse_other_text(scans: Scans, column: str, rows: list[int]) -> None:
-    """Names the rows that hold no date. A mistyped date still tells much, so it is not quoted."""
+    """Refuses these rows, which hold no date. A mistyped date could still identify a person, so it is not quoted."""
     table = scans.table
     subjects = table.cells(scans.id_column)
     remedy = "Write it as YYYY-MM-DD, or leave it empty if unknown."

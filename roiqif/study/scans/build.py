@@ -72,7 +72,7 @@ def unwanted(table: Table, scans: Sequence[Scan], roles: Roles) -> dict[int, str
 def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: range = range(0)) -> Scans:
     """The table's wanted scans, checked, and sorted by subject and visit.
 
-    The `further_rows`, at the table's end, are no scans. They only tell more of their subjects.
+    The `further_rows`, at the table's end, are not scans. They only hold more values of their subjects.
     """
     id_column = required_id_column(table, roles.id_column)
     count = len(table.lines) - len(further_rows)
@@ -132,7 +132,7 @@ def scans_from(table: Table, roles: Roles, problems: Problems, further_rows: ran
 
 
 def _settle_spellings(table: Table, scans: list[Scan], kept: list[int], roles: Roles, problems: Problems) -> None:
-    """Gives each family one spelling, in place. Visits name files, so theirs stay as typed."""
+    """Gives each family one spelling, in place. Visits keep their spelling, since it names their files."""
     rule = roles.spellings
     if column := roles.family_column:
         where = table.home(column).source

@@ -44,7 +44,7 @@ def gathered(table: Table, visit_column: str, by_visit: ByVisit) -> Table:
                 if visits[row] == key:
                     cells[row] = visit_cells[row]
                     places[row] = f"{visit_places[row]} ({column})"
-        # Its decimals are judged as those of its columns are.
+        # The new column's decimal mark is judged as in the table that its columns came from.
         home = table.home(next(iter(columns.values())))
         result = result.with_cells(name, cells, places)
         result = replace(result, homes=result.homes | {result.header[result.find(name)]: home})

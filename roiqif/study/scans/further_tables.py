@@ -27,7 +27,7 @@ class Further:
     table: Table
     id_column: str
     visit_column: str | None
-    columns: Sequence[str] | None  # those to take; by default all
+    columns: Sequence[str] | None  # the names of the columns to take; by default all
     dated: Collection[str]  # the columns that years() reads, of any table
 
     def taken(self, roles: Roles) -> list[int]:
@@ -41,16 +41,16 @@ class Further:
 
 @dataclass(frozen=True)
 class Join:
-    """How a further table met the study's."""
+    """The outcome of joining a further table to the study's."""
 
     source: str
     by_visit: bool
     matched: list[bool]  # for each row of the study's table
     carries: bool  # whether per_subject gives some of its values to scans that it lacks
-    visits_apart: str  # a sentence, if each has visits that the other lacks
+    visits_apart: str  # a sentence for the warning, if each table has visits that the other lacks
 
     def report(self, scans: Scans, problems: Problems) -> str:
-        """Warns of those whom the table lacks, and gives a sentence for the methods."""
+        """Warns of the subjects or scans that the table lacks, and returns a sentence for the methods."""
         lacking = [i for i, row in enumerate(scans.rows) if not self.matched[row]]
         ids = [scans.ids[i] for i in lacking]
         names = ids if self.by_visit else list(dict.fromkeys(scans.items[i].subject for i in lacking))
@@ -70,9 +70,10 @@ class Join:
 
 
 def add_table(study: Table, count: int, further: Further, roles: Roles, problems: Problems) -> tuple[Table, Join]:
-    """The study's table, whose first `count` rows are its own, with the further one's columns.
+    """The study's table with the further table's columns, and the outcome of the join.
 
-    What that has of the study's subjects beside their scans, such as a screening visit, goes into rows at the end.
+    The first `count` rows of `study` are its own. The further table's rows for the study's subjects that match no scan,
+    such as a screening visit, are added at the end.
     """
     visit_column = roles.visit_column if further.visit_column else None
     if visit_column and not study.has(visit_column):
@@ -135,7 +136,7 @@ def _with_visits_spelt_as(scans: list[Scan], table: Table, column: str) -> Table
 
 
 def _within_include(further: Further, roles: Roles) -> Table:
-    """Where IDs repeat, `include` chooses among the rows, as it does in the study's own table."""
+    """The further table, cut down by `include` if its IDs repeat, as the study's own table is."""
     table = further.table
     listed = _scans(table, further.id_column, further.visit_column)
     if not roles.include or len({scan.key for scan in listed}) == len(listed):
@@ -145,7 +146,7 @@ def _within_include(further: Further, roles: Roles) -> Table:
 
 
 def _row_of_each(table: Table, listed: list[Scan], roles: Roles, problems: Problems) -> dict[tuple[str, str], int]:
-    """The row of each scan, by its key. Rows that name none, or the same, are refused."""
+    """The row of each scan, by its key. Rows that name no scan, or the same scan twice, are refused."""
     excluded = unwanted(table, listed, replace(roles, include={}))
     beside = rows_beside_scans(table, listed, excluded, problems)
     by_visit = any(scan.visit for scan in listed)
@@ -203,7 +204,7 @@ def _refuse_mismatches(wanted: list[Scan], known: list[Scan], listed: list[Scan]
 
 
 def _visits_apart(wanted: list[Scan], listed: list[Scan]) -> str:
-    """A sentence that sets the visits that only a table has beside those that only the study has, if both have some."""
+    """A sentence that lists the visits that only the table has, and those that only the study has; or ""."""
 
     def only_in(scans: list[Scan], others: list[Scan]) -> str:
         visits = {scan.key[1] for scan in scans} - {scan.key[1] for scan in others} - {""}
@@ -248,7 +249,7 @@ def _with_columns(
         name = table.header[position]
         cells = ["" if row is None else table.columns[position][row] for row in matches]
         if study.has(name):
-            # Those who are left out need not agree.
+            # The two tables need not agree about scans that are left out.
             cells = ["" if row in skipped and old else cells[row] for row, old in enumerate(study.cells(name))]
             both = agreed(name, (study.cells(name), study.places(name)), (cells, places), remedy, problems)
             columns.append(PlacedColumn(name, *both))

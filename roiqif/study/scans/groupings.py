@@ -1,4 +1,4 @@
-"""The ways in which the table's columns and the IDs' parts group the scans. The data then say which of them matter."""
+"""Lists the ways in which columns and pieces of the IDs group the scans. `qc/likeness.py` tests them on the data."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -15,22 +15,26 @@ from roiqif.study.tables import text
 
 _MOST_CELLS = 500_000  # of a huge table, only the first columns and the models' are looked at
 _MOST_PARTS = 10
-_PARTS = (re.compile(r"[^\W_]+"), re.compile(r"\d+|[^\W\d_]+"))  # between marks; and runs of digits or letters
+# Two ways to split an ID: at punctuation, and into runs of digits or letters.
+_PARTS = (re.compile(r"[^\W_]+"), re.compile(r"\d+|[^\W\d_]+"))
 
 
 @dataclass(frozen=True)
 class Groupings:
-    """Each row of an array is one grouping: the rank of every scan's value, or -1 for none."""
+    """Groupings of the scans.
+
+    Each row of `by_column` and `by_id` has the rank of every scan's value, or -1 for none.
+    """
 
     columns: tuple[str, ...]
     by_column: Array
     by_id: Array
-    modelled: Array  # which columns a model has as categories
+    modelled: Array  # a mask of the columns that some model has as categories
     doubted: tuple[str, ...]  # the subjects whom the table alone shows to be related
 
 
 def groupings_of(scans: Scans, used: Collection[str] = (), categories: Collection[str] = ()) -> Groupings:
-    """`used` names the models' columns, and `categories` those of them that have levels."""
+    """The scans' groupings. `used` names the models' columns, and `categories` those of them that have levels."""
     table = scans.table
     n = len(scans.items)
     in_models = {table.find(name): name for name in used if table.has(name)}
@@ -66,7 +70,7 @@ def _ranks(cells: Sequence[str], is_missing: Callable[[str], bool]) -> list[int]
 
 
 def _common_parts(ids: Sequence[str]) -> Iterator[list[str]]:
-    """What may name the person in each ID: its start, one part, or all but one part."""
+    """Yields guesses at the text that names the person in each ID: its start, one token, or all tokens but one."""
     for digits in (1, 2):  # a visit's number may follow the person's with no mark
         yield [name[:-digits] for name in ids]
     earlier = None

@@ -23,7 +23,7 @@ class Matching:
     source: str
     absent: dict[int, str]  # by scan, where its data should have been
     cause: str
-    unlisted: list[Scan]  # they have data, but no row
+    unlisted: list[Scan]  # the scans that have data, but no row in the table
 
 
 def match_listed(scans: Scans, listed: Sequence[Scan], source: object) -> tuple[dict[int, int], Matching]:
@@ -36,7 +36,7 @@ def match_listed(scans: Scans, listed: Sequence[Scan], source: object) -> tuple[
 
 
 def unlisted(scans: Scans, others: Iterable[Scan]) -> list[Scan]:
-    """Those of `others` that the study neither has nor left out."""
+    """The scans in `others` that the study neither analyses nor lists as left out."""
     known = {scan.key for scan in scans.items} | {scan.key for scan, _ in scans.left_out}
     return [scan for scan in dict.fromkeys(others) if known.isdisjoint([scan.key, (scan.key[0], "")])]
 

@@ -39,7 +39,8 @@ class PathPattern:
     def __init__(self, path: Path, placeholder: Callable[[str], str | None]) -> None:
         self.path = path
         self._listings: dict[str, list[str]] = {}  # the sorted names in each folder that was listed
-        self._tokens: list[tuple[str, str | None]] = []  # each as it was typed, and its name if it is a placeholder
+        # Each token as it was typed, and its name if it is a placeholder.
+        self._tokens: list[tuple[str, str | None]] = []
         for i, token in enumerate(re.split(r"(\{[^{}]+\}|\*)", str(path))):
             in_braces = i % 2 == 1 and token != "*"  # the split puts what it matched at the odd positions
             self._tokens.append((token, placeholder(token[1:-1]) if in_braces else None))
@@ -87,7 +88,7 @@ class PathPattern:
         return list(dict.fromkeys([value, bare, prefix + bare, key, prefix + key]))
 
     def expected(self, values: Mapping[str, str]) -> str:
-        """Where the file for these values should be, for a message."""
+        """The path at which the file for these values should be, for a message."""
         return re.sub(r"(sub-|ses-)\1", r"\1", self._filled(values, "*"))
 
     def on_disk(self, besides: Container[str] = ()) -> Iterator[dict[str, str]]:

@@ -18,7 +18,7 @@ class Conflict(NamedTuple):
     subject: str
     column: str
     problem: Problem
-    is_settled: bool  # the scans agree, and only a row without a scan differs
+    is_settled: bool  # the scans' rows agree, and only a row without a scan differs
 
 
 def rows_by_subject(table: Table, id_column: str) -> dict[str, list[int]]:
@@ -29,7 +29,10 @@ def rows_by_subject(table: Table, id_column: str) -> dict[str, list[int]]:
 
 
 def filled_once(cells: Sequence[str], subjects: Mapping[str, list[int]]) -> set[str]:
-    """The subjects with several rows and one value, if they are most of those with several rows and none has two."""
+    """The subjects who have several rows, but a value in only one of them.
+
+    The set is empty unless they are most of the subjects with several rows, and no subject has two values.
+    """
     repeated = {subject: rows for subject, rows in subjects.items() if len(rows) > 1}
     having = set()
     for subject, rows in repeated.items():
@@ -54,7 +57,7 @@ def carried(
 ) -> tuple[Table, list[Conflict]]:
     """The table with each subject's one value of these columns in all of their rows, and the subjects who have two.
 
-    The study's own rows come before the `further_rows`, so a value of theirs is the one that is carried.
+    The study's own rows come before the `further_rows`, so their value is the one that is copied.
     """
     subjects = rows_by_subject(table, id_column)
     filled_columns = []

@@ -29,7 +29,7 @@ class Origins:
     joins: list[Join]
 
     def report(self, scans: Scans, problems: Problems) -> list[str]:
-        """Warns of the gaps that this leaves among the scans that have data, and gives sentences for the methods."""
+        """Warns of the scans that the joins leave without values, and returns sentences for the methods."""
         sentences = [join.report(scans, problems) for join in self.joins]
         sentences += report_by_visit(scans, self.config.by_visit, self.config.per_subject, problems)
         if self.config.per_subject:
@@ -82,7 +82,7 @@ class _TableReader:
         )
 
     def subjects(self, config_path: Path) -> Table:
-        """The table of subjects. It settles which column has the IDs, so it is read first."""
+        """Reads the table of subjects. It settles which column has the IDs, so it must be read first."""
         given = self._config.subjects
         if isinstance(given, str):
             wanted = [self.roles.id_column] if self.roles.id_column else ID_COLUMNS
@@ -120,7 +120,7 @@ class _TableReader:
         return Further(table, id_column, visit_column, entry.columns, self._config.dated_columns())
 
     def _of_all_subjects(self, entry: TableConfig, study: Table, wanted: Sequence[str]) -> tuple[Table, str]:
-        """A further table, or those of all visits as one, and its column of IDs."""
+        """A further table and its column of IDs. If there is a file for each visit, they are stacked into one."""
         pattern = self._pattern(entry.file)
         files = {pattern.path: ""}
         if pattern.names:
@@ -216,7 +216,10 @@ class _TableReader:
         return stacked(tables, str(pattern.path))
 
     def _refuse_others(self, table: Table, scan: Scan, everyone: set[tuple[str, ...]]) -> None:
-        """Refuses a subject's own file if it names someone else. Under another header, a code of its own is fine."""
+        """Refuses a subject's own file if its ID column names another subject.
+
+        A column with another name than the study's ID column may hold a code, as long as that is nobody else's ID.
+        """
         column = self._id_column_in(table)
         if not table.has(column):
             return

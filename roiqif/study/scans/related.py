@@ -18,7 +18,7 @@ _VISIT_IN_ID = re.compile(
     r"|pre|post|baseline|follow-?up[0-9]?|bl|fu[0-9]?|(?:re)?test)"
 )
 _NUMBER = re.compile(r"[0-9]+")
-_MOST_ENDINGS = 4  # more could number the people of a site, so only the data can tell
+_MOST_ENDINGS = 4  # more endings could number the people of a site, so only the data can tell
 
 _NUMBERED = r"(?:id|ids|identifier|key|code|no|nr|num|number|label)"
 _PERSON_COLUMN = re.compile(
@@ -29,8 +29,8 @@ _FAMILY_COLUMN = re.compile(
     rf"(?:rel)?(?:family|fam|twinpair|pair|sibship|pedigree|household|litter|kindred){_NUMBERED}?"
     rf"|(?:twin|sibling|mother|father|mom|dad){_NUMBERED}|fid"
 )
-_LEAST_VALUES = 3  # with fewer, a column such as patient is a yes or no
-LARGEST_GROUP = 12  # of one person's scans, or of relatives
+_LEAST_VALUES = 3  # with fewer distinct values, a column such as patient is a yes or no
+LARGEST_GROUP = 12  # the most scans of one person, or of one family
 JOIN_THEM = (
     "Give each person one ID, and name the column of their visits under visit_column. "
     "Or keep the IDs, and name a column with the person under family_column."
@@ -55,7 +55,7 @@ def warn_of_related(scans: Scans, problems: Problems) -> None:
 
 
 def _groups_in(scans: Scans, cells: list[str]) -> list[list[str]]:
-    """The subjects who share a value and are taken for unrelated. None do if the values are too few to be IDs."""
+    """The groups of subjects who share a value but are taken for unrelated; none if too few values to be IDs."""
     sharing = defaultdict(list)
     for scan, cell in zip(scans.items, cells, strict=True):
         if not text.is_missing(cell) and cell != "0":  # 0 stands for no family, as in PLINK's files
@@ -67,7 +67,7 @@ def _groups_in(scans: Scans, cells: list[str]) -> list[list[str]]:
 
 
 def _taken_for_unrelated(groups: Iterable[list[Scan]]) -> list[list[str]]:
-    """The IDs in each group that no one subject or family holds together."""
+    """The IDs of each group whose scans belong to more than one family, or more than one unrelated subject."""
     split = []
     for group in groups:
         if len({scan.family or (scan.key[0],) for scan in group}) > 1:
@@ -105,7 +105,10 @@ def _warn_of_visits_in_ids(scans: Scans, problems: Problems) -> None:
 
 
 def _stems(ids: set[str]) -> dict[str, str]:
-    """What is left of each ID that ends in a visit: one that is called so, or one of a few that many IDs end in."""
+    """For each ID that ends in a visit, the ID without that ending.
+
+    An ending is a visit if it is named like one, as _ses-2 is, or if it is one of a few that many IDs share.
+    """
     cuts: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in ids:
         for count, number in enumerate(_NUMBER.finditer(name)):
@@ -119,7 +122,7 @@ def _stems(ids: set[str]) -> dict[str, str]:
 
 
 def _are_visits(groups: list[list[str]], ids: int) -> bool:
-    """Whether the endings of the IDs that share a stem are few, and the stems many. Sites are few, with many."""
+    """Whether the IDs' endings look like visits: few endings, on many stems. Sites are few stems with many endings."""
     endings = {ending for group in groups for ending in group}
     if len(groups) < _LEAST_VALUES or len(endings) > _MOST_ENDINGS:
         return False

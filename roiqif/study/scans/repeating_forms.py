@@ -13,7 +13,7 @@ _FORM_COLUMNS = ("redcap_repeat_instrument", "Repeat Instrument")  # in an expor
 
 
 def rows_beside_scans(table: Table, scans: Sequence[Scan], unwanted: Container[int], problems: Problems) -> set[int]:
-    """The rows that stand for no scan. There are none if the wanted rows already name one scan each."""
+    """The rows of repeating instruments that are not scans. There are none if the wanted rows name one scan each."""
     column = next((name for name in _FORM_COLUMNS if table.has(name)), None)
     if column is None:
         return set()

@@ -20,7 +20,7 @@ from roiqif.study.tables.spellings import Spellings
 from roiqif.study.tables.table import Table
 
 _ZERO_DECIMALS = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
-_STRAY_SHARE = 0.2  # fewer numbers than this among words are slips, and not the column's meaning
+_STRAY_SHARE = 0.2  # in a column of words, numbers under this share are slips
 
 
 def subject_key(subject: str) -> str:
@@ -60,7 +60,7 @@ def kinship_of(scans: Sequence[Scan]) -> Kinship:
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
 
     subjects = numbered(scan.key[0] for scan in scans)
-    # A subject without a family is one alone. The tuple keeps their ID apart from a family of the same name.
+    # A subject without a family is a family of one. The tuple keeps their ID apart from a family of the same name.
     families = numbered(scan.family or (scan.key[0],) for scan in scans)
     return Kinship(subjects, families)
 
@@ -69,14 +69,14 @@ def kinship_of(scans: Sequence[Scan]) -> Kinship:
 class Scans:
     table: Table
     items: tuple[Scan, ...]
-    rows: tuple[int, ...]  # of each in the table
-    left_out: tuple[tuple[Scan, str], ...]  # of everything, with the reason
+    rows: tuple[int, ...]  # each scan's row in the table
+    left_out: tuple[tuple[Scan, str], ...]  # the scans that are left out of the whole study, with the reason
     id_column: str
     visit_column: str | None = None
     family_column: str | None = None
     codes: Codes = field(default_factory=Codes)
     date_order: str | None = None
-    further_rows: range = range(0)  # of the table: those that only a further table has, such as a visit with no scan
+    further_rows: range = range(0)  # the table's rows that only a further table has, such as a visit with no scan
     visit_numbers: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by key, where visits are dates
     spellings: Spellings = field(default_factory=Spellings)
 
@@ -98,14 +98,14 @@ class Scans:
         return replace(scan, visit=self.visit_numbers[scan.key]) if scan.key in self.visit_numbers else scan
 
     def with_dated_visits_numbered(self) -> "Scans":
-        """If the visits are named by their dates, has the results count each subject's from 1 instead."""
+        """A copy that shows each subject's visits as 1, 2, ..., if the visits are named by their dates."""
         if not all(is_date(scan.key[1]) for scan in self.items):
             return self
         keys = {scan.key for scan in self.items} | {scan.key for scan, _ in self.left_out}
         try:
             moments = read_dates({visit for _, visit in keys}, self.date_order)
         except DatesError:
-            moments = {}  # the model that reads them says why
+            moments = {}  # the model that reads these dates reports the error
         counts: Counter[str] = Counter()
         numbers = {}
         for subject, visit in sorted(keys, key=lambda key: (moments.get(key[1], datetime.max), key[1])):
@@ -126,7 +126,7 @@ class Scans:
         return [cells[self.rows[i]] for i in chosen]
 
     def is_numeric(self, column: str) -> bool:
-        """Whether the column was meant as numbers. One that looks so is never taken for categories."""
+        """Whether the column was meant as numbers. One that looks like numbers is never taken for categories."""
         if self.table.header[self.table.find(column)] in self.table.categorical:
             return False
         cells = [cell for cell in self.cells(column, range(len(self.ids))) if not text.is_missing(cell)]
@@ -141,7 +141,10 @@ class Scans:
         return self.table.numbers(column, [self.rows[i] for i in chosen], remedy)
 
     def _refuse_stray_numbers(self, column: str, chosen: Sequence[int]) -> None:
-        """Names the few numbers in a column of words, where each word would else be blamed for not being one."""
+        """Refuses the few numbers in a column of words.
+
+        Otherwise every word would be reported as not being a number.
+        """
         cells = self.cells(column, chosen)
         numbers = [cell for cell in cells if not cell[:1].isalpha() and text.parse_number(cell) is not None]
         words = [cell for cell in cells if cell[:1].isalpha()]

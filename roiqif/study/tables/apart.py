@@ -1,4 +1,4 @@
-"""Finds the values that a gap parts from the rest of their column.
+"""Finds the values that a gap separates from the rest of their column.
 
 The evidence is a sum of log odds: that the column's own tail would leave so wide a gap, and that real values beyond it
 would repeat, look like codes, or be the others times a power of ten. `benchmarks/faults/values_apart.py` measures it.
@@ -15,12 +15,12 @@ from roiqif._linalg import Array
 _LEAST_EVIDENCE = 5.5
 _FOR_A_CODE = 4.5
 _FOR_A_REPEAT = 2.0
-_MOST_REPEATS = 3  # more add nothing: a floor or a ceiling repeats too
+_MOST_REPEATS = 3  # more repeats add no evidence, since a floor or a ceiling repeats too
 _LEAST_REST = 8
 _FEW_STEPS = 8  # a column with fewer values may be doses or planned months, whose steps widen
 _MOST_CODES = 6
 _FEW = 0.03  # a larger share of unlike values is a second group
-_NO_GROUP = 10  # times the range of the rest. Groups of people do not lie so far apart
+_NO_GROUP = 10  # a gap of this many times the range of the rest is too wide for a group of people
 _GAPS_TRIED = 6
 _ROUNDS = 3
 _TOP_OF_A_FIELD = re.compile(r"-?(7+|8+|9+|9+[4-8]|88+[5-7]|9+\.9+|8+\.8+)")
@@ -38,7 +38,7 @@ def fills_a_field(value: float) -> bool:
 
 
 def values_apart(values: Array, is_explained: Callable[[Apart], bool]) -> Apart | None:
-    """The values that stand apart, at either end, and are not explained. Give a subject's value once."""
+    """The values that stand apart, at either end, and are not explained. `values` must not repeat a subject's value."""
     rest = np.sort(values)
     found: list[Apart] = []
     while len(found) < _ROUNDS and (apart := _clearest(rest)):
@@ -103,7 +103,7 @@ def _surprise(ordered: Array, gap: float, step: float) -> float:
 
 def _power_of_ten(rest: Array, distinct: Array) -> tuple[float, float]:
     """The power of ten that moves most of the values in among the rest, if all can be moved, and the evidence."""
-    rest = rest[rest != 0]  # which no factor changes
+    rest = rest[rest != 0]  # no factor changes a zero
     if len(rest) < _LEAST_REST or rest[0] < 0 or distinct[0] <= 0 or rest[0] == rest[-1]:
         return 1, 0
     low, high = np.log10(rest[[0, -1]])
@@ -111,7 +111,7 @@ def _power_of_ten(rest: Array, distinct: Array) -> tuple[float, float]:
     powers = np.round(logs - (low + high) / 2)
     reach = 0.5 * (high - low) * (1 + 4 / len(rest) ** 0.5)
     is_near = abs(logs - powers - (low + high) / 2) <= reach
-    is_wide = 2 * reach >= 1  # then any number can be moved in
+    is_wide = 2 * reach >= 1  # the rest span a power of ten, so any number can be moved in among them
     if not (powers.all() and is_near.all()) or (is_wide and abs(powers).min() < 2):
         return 1, 0
     return 10 ** np.sort(powers)[len(powers) // 2], 0 if is_wide else 2 - len(distinct) * np.log(2 * reach)

@@ -58,7 +58,7 @@ def read_dates(cells: Collection[str], order: str | None = None) -> dict[str, da
     if serials:
         return serials
     moments = {}
-    doubtful = defaultdict(list)  # by mark, since 1.2.2020 and 1/2/2020 in one column come from different hands
+    doubtful = defaultdict(list)  # by separator, since 1.2.2020 and 1/2/2020 in one column may have different orders
     for cell in cells:
         moment = _evident(cell)
         if moment:
@@ -81,17 +81,17 @@ def is_date(cell: str) -> bool:
 
 
 def hidden(cell: str) -> str:
-    """A cell as the results may show it."""
+    """The cell, or HIDDEN if it is a date."""
     return HIDDEN if is_date(cell.removeprefix("ses-")) else cell
 
 
 def without_dates(message: str) -> str:
-    """A text as the results may show it."""
+    """The message, with each date replaced by HIDDEN."""
     return _IN_TEXT.sub(HIDDEN, message)
 
 
 def _from_serial_numbers(cells: Iterable[str]) -> dict[str, datetime]:
-    """Reads a column that is wholly a spreadsheet's counts of days. Where they start cancels in a difference."""
+    """Reads a column that is wholly a spreadsheet's counts of days. Their origin cancels in a difference of dates."""
     moments = {}
     for cell in cells:
         days = text.parse_number(cell)
@@ -167,7 +167,11 @@ def _in_one_order(matches: list[re.Match[str]], order: str | None) -> dict[str, 
 
 
 def _likely_orders(matches: list[re.Match[str]]) -> tuple[str, ...]:
-    """Nearly every 25.03.21 could be in 2025, but a study's years do not spread as widely as a month's days."""
+    """The orders to try.
+
+    A date such as 25.03.21 could be in 2025. But a study's years do not spread as widely as a month's days, so a first
+    field that spreads widely is not the year.
+    """
     firsts = [int(match["a"]) for match in matches]
     lasts = [int(match["c"]) for match in matches]
     has_full_year = any(len(match["c"]) == 4 for match in matches)
@@ -177,7 +181,10 @@ def _likely_orders(matches: list[re.Match[str]]) -> tuple[str, ...]:
 
 
 def _refuse_half_converted(evident: dict[str, datetime], matches: list[re.Match[str]]) -> None:
-    """A spreadsheet in another locale swaps day and month where it can, and leaves the other dates as text."""
+    """Refuses a column that a spreadsheet has half converted.
+
+    A spreadsheet in another locale swaps day and month where it can, and leaves the other dates as text.
+    """
     could_be_swapped = all(moment.day <= 12 for moment in evident.values())
     none_could_be_converted = all(max(int(match["a"]), int(match["b"])) > 12 for match in matches)
     if evident and could_be_swapped and none_could_be_converted:

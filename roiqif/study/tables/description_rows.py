@@ -13,7 +13,7 @@ _SENTENCE_WORDS = 3
 
 
 def without_descriptions(table: Table, id_column: str, excluded: Container[str], problems: Problems) -> Table:
-    """The table without such rows. One whose ID is `excluded` is already dealt with."""
+    """The table without the rows that describe its columns. A row whose ID is `excluded` is left for `exclude`."""
     for _ in range(_MOST_ROWS):
         if len(table.lines) < 2 or table.cells(id_column)[0] in excluded or not _describes(table, id_column):
             break

@@ -18,9 +18,9 @@ _LONG_CODE = 99  # a code of this size stands out even where the other values ha
 _LEAST_CATEGORY_CODE = 777  # below it, a number may well name a category
 _MOST_COLUMNS_ADVISED = 10
 _MOST_NEGATIVE_CODES = 6
-_MOST_CODES_NEXT_TO_VALUES = 3  # with more, only a wide gap above them all counts
-_LEAST_EXPECTED = 7  # values in a gap, were it as dense as what lies just above it
-_LEAST_BEYOND_A_HOLE = 3  # values below a gap that is narrow, or that lies between negative numbers
+_MOST_CODES_NEXT_TO_VALUES = 3  # with more codes, only a wide gap above them all counts
+_LEAST_EXPECTED = 7  # the values that a gap would hold, if it were as dense as what lies just above it
+_LEAST_BEYOND_A_HOLE = 3  # the values needed below a gap that is narrow, or that lies between negative numbers
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,13 @@ class Codes:
         return says_there_are_none or header_key(column) in self._by_column
 
     def emptied_in(self, column: str) -> list[str]:
-        """The codes of a list for all columns that a column had."""
+        """The codes that were blanked in a column because `missing` lists them for all columns."""
         return next((codes for name, codes in self._emptied.items() if header_key(name) == header_key(column)), [])
 
     def advice(self, column: str, codes: Sequence[str]) -> str:
-        """How to say that some values are codes, or that they are not, and keep the codes that are already named.
+        """The remedy for doubtful values: how to write `missing` if they are codes, and how if they are real.
 
-        It is always by column, since one column's code is a real value in another.
+        It keeps the codes that are already named, and is always by column, since one column's code is real in another.
         """
         named = self.given if isinstance(self.given, Mapping) else self._emptied
         others = {name: list(each) for name, each in named.items() if header_key(name) != header_key(column)}
@@ -87,7 +87,7 @@ class Codes:
         return replace(table, columns=columns)
 
     def _without_value(self, column: str, cells: set[str]) -> set[str]:
-        """Those of a column's cells that are placeholders or codes."""
+        """The cells, among these of a column, that are placeholders or codes."""
         empty = {cell for cell in cells if text.is_placeholder(cell)}
         if "+" in cells:  # then - is a level, as in amyloid + and -
             empty = {cell for cell in empty if cell not in "-−–"}

@@ -17,7 +17,7 @@ _RANGE = re.compile(r"(?P<sign><=|>=|[<>≤≥])\s*(?P<limit>\S+)|(?P<low>\S+) t
 
 
 def _test_of(value: str) -> Callable[[Array], Array] | None:
-    """None if the value is no range. Both ends of "40 to 70" are inside."""
+    """A function that tells which numbers lie in the range `value`, ends included; None if `value` is no range."""
     match = _RANGE.fullmatch(text.tidy(value))
     typed = [end for end in match.group("limit", "low", "high") if end] if match else []
     ends = [number for number in map(text.parse_number, typed) if number is not None]
@@ -29,7 +29,10 @@ def _test_of(value: str) -> Callable[[Array], Array] | None:
 
 
 def levels_and_ranges(wanted: Sequence[str], cells: Iterable[str]) -> tuple[list[str], list[str]]:
-    """A value that the column holds as it stands, such as a level "<5", is a level."""
+    """Splits the wanted values into levels and ranges.
+
+    A value that the column holds as typed, like "<5", is a level.
+    """
     ranges = [value for value in wanted if _test_of(value)]
     if ranges:
         known = set(map(text.fold, set(cells)))
@@ -38,7 +41,7 @@ def levels_and_ranges(wanted: Sequence[str], cells: Iterable[str]) -> tuple[list
 
 
 def rows_in_ranges(table: Table, column: str, rows: Sequence[int], ranges: Sequence[str], where: str = "") -> set[int]:
-    """Those of the rows whose number lies in one of the ranges. With `where`, a range that holds none is an error."""
+    """The `rows` whose number lies in one of the ranges. With `where`, a range that holds none is an error."""
     if not ranges:
         return set()
     cells = table.cells(column)

@@ -32,7 +32,7 @@ class Spellings:
         return header_key(column) in map(header_key, self.case_sensitive)
 
     def key(self, column: str) -> Callable[[str], Key]:
-        """Gives what two of a column's cells share if they are the same."""
+        """The function that turns a column's cells into keys, which are equal for cells of the same level."""
         return text.tidy if self.is_exact(column) else _usual_key
 
     def to_tell_apart(self, column: str) -> str:
@@ -84,7 +84,7 @@ class Spellings:
     def review_choice(
         self, column: str, cells: Iterable[str], wanted: Sequence[str], where: str, problems: Problems
     ) -> None:
-        """Says which other spellings `subset` or `include` takes in, and which it may have been meant to."""
+        """Warns of other spellings that `subset` or `include` takes in, and of those that it may have been meant to."""
         if self.is_exact(column):
             return
         counts = Counter(cell for cell in cells if not text.is_missing(cell))
@@ -128,7 +128,7 @@ def _usual_key(cell: str) -> Key:
 
 
 def _loose_key(cell: str) -> Key:
-    """What is left without accents, padding zeros and separators too. Those between digits mean something."""
+    """A cell's usual key, without accents, padding zeros and separators. Separators between digits are kept."""
     key = _usual_key(cell)
     if not isinstance(key, str):
         return key
@@ -162,7 +162,7 @@ def _abbreviates(short: str, long: str) -> bool:
 
 
 def _case_has_meaning(spellings: list[str], is_only_level: bool) -> bool:
-    """Whether these are alleles, as in Aa and aa, or are all that there is to choose from."""
+    """Whether the spellings' case probably matters: they are alleles, as in Aa and aa, or the column's only values."""
     are_alleles = _ALLELES.fullmatch(text.fold(spellings[0])) and not all(
         cell.islower() or cell.isupper() for cell in spellings
     )

@@ -38,7 +38,7 @@ class _Candidate(NamedTuple):
 class PlacedColumn(NamedTuple):
     name: str
     cells: list[str]
-    places: list[str]  # of each cell
+    places: list[str]  # each cell's file and row
 
 
 @lru_cache(4096)
@@ -52,11 +52,12 @@ class Table:
     source: str
     header: list[str]
     columns: list[list[str]]
-    lines: Sequence[int]  # of each row, in the file
+    lines: Sequence[int]  # each row's line in the file
     decimal: str = "."  # the mark that the format implies
     categorical: dict[str, list[str]] = field(default_factory=dict)  # levels in order, where the source marks them
     origins: list[list[str]] | None = None  # each cell's file and row, if the table was put together from several
-    homes: dict[str, "Table"] = field(default_factory=dict)  # then, by header, the table that a column came from
+    # In such a table, the table that each column came from, by header.
+    homes: dict[str, "Table"] = field(default_factory=dict)
 
     def where(self, row: int, column: str | None = None) -> str:
         """A row's place, for a message. In a joined table it depends on the column."""
@@ -81,7 +82,7 @@ class Table:
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows], origins=origins)
 
     def joined_with(self, other: "Table") -> "Table":
-        """The table as it is before it takes columns from another."""
+        """This table, prepared to take columns from `other`: its source names both, and its columns keep their home."""
         homes = dict.fromkeys(self.header, self) | self.homes
         return replace(self, source=f"{self.source} and {other.source}", homes=homes)
 
@@ -197,7 +198,7 @@ class Table:
 
 
 def read_table(path: Path, wanted: Sequence[str], problems: Problems, remedy: str = "Rename the column.") -> Table:
-    """The table whose header, the first row to do so, names one of the `wanted` columns."""
+    """Reads a table. Its header is the first row that names one of the `wanted` columns."""
     keys = {header_key(name) for name in wanted}
     content = text.read_bytes(path)
     table = parse_table(content, path, lambda row: not keys.isdisjoint(map(header_key, row)), problems)
@@ -303,7 +304,7 @@ def plain_rows(content: bytes, path: Path, delimiter: str, problems: Problems) -
 
 
 def _readings(content: bytes, path: Path, problems: Problems) -> list[tuple[str, Rows]]:
-    """Each way to read the file as rows: one a delimiter, or one a sheet with '' for its delimiter."""
+    """Each way to read the file as rows, with its delimiter: one for each delimiter, or for each sheet with ''."""
     if content.startswith(_OLD_EXCEL_MARK):
         raise refuse(path, "This is an old or encrypted Excel file.", "Save it as xlsx or CSV.")
     if is_workbook(content):
@@ -338,7 +339,7 @@ def _split(decoded: str, delimiter: str, path: Path) -> Rows:
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell of several lines holds one with enough delimiters to be a row."""
+    """Whether a cell of several lines has a line with enough delimiters to be a row of its own."""
     return any(line.count(delimiter) >= len(cells) - 1 for cell in cells for line in cell.split("\n")[1:])
 
 

@@ -100,7 +100,7 @@ def _decode_unmarked(content: bytes, declared: str | None, path: Path, problems:
 
 
 def tidy(text: str) -> str:
-    """The text without outer blanks or invisible marks, and with one spelling of each accent."""
+    """The text without outer blanks or invisible marks, and with its accents in Unicode's NFC form."""
     if text.isascii():
         return text.strip()
     return unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ").strip()
@@ -162,7 +162,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def number_text(value: float) -> str:
-    """A true number as a cell that no locale can misread."""
+    """A number as the text of a cell that no locale can misread."""
     cell = repr(float(value)).removesuffix(".0")
     return cell + "0" if doubtful_mark(cell) else cell
 

@@ -16,20 +16,22 @@ from roiqif.study.tables import text
 from roiqif.study.tables.apart import Apart, fills_a_field, values_apart
 from roiqif.study.tables.missing_codes import negative_codes
 
-_LEAST_SHARE = 0.15  # of a factor's sum of squares. A slope of 7 standard errors then moves by one
+# Values apart are reported from this share of a factor's sum of squares on. A slope of 7 standard errors then moves by
+# one.
+_LEAST_SHARE = 0.15
 _DOMINANT_SHARE = 0.5
 _DOMINANT_SDS = 10
-_LEAST_SURE = 3  # subjects. One person can be 88 years old in a study of the young
+_LEAST_SURE = 3  # the subjects needed to be sure of a code: one person can be 88 years old in a study of the young
 _REMEDY_IF_SETTLED = "Correct them, name them under missing if they are codes, or change the formula, as with log()."
 
 
 @dataclass(frozen=True)
 class _Finding:
-    """Values apart, among those of a model's scans."""
+    """Some values of a covariate that lie far from its others, among a model's scans."""
 
-    values: Array  # of every scan
+    values: Array  # every scan's value
     apart: Apart
-    share: float  # that they bring of the fitted factor's sum of squares
+    share: float  # the share of the fitted factor's sum of squares that the values apart bring
 
     @property
     def rows(self) -> Array:
@@ -62,7 +64,10 @@ class _Finding:
 
 
 def warn_of_doubtful_values(draft: ModelDraft, scans: Scans, chosen: list[int], where: str, problems: Problems) -> None:
-    """Warns beside every finding, since a wrong nuisance covariate spoils them too. Sure codes are an error."""
+    """Warns of likely codes and slips in numeric covariates, and reports sure codes as errors.
+
+    The warning stands beside every hypothesis, since a wrong nuisance covariate spoils them all.
+    """
     hypotheses = [hypothesis.name for hypothesis in draft.hypotheses]
     everyone = np.array(scans.ids, object)[chosen]
     for name, covariate in draft.covariates.items():
@@ -90,7 +95,7 @@ def warn_of_doubtful_values(draft: ModelDraft, scans: Scans, chosen: list[int], 
 
 
 def _findings(draft: ModelDraft, name: str, scans: Scans, chosen: list[int]) -> Iterator[tuple[str, _Finding]]:
-    """The values apart that weigh on the fit: first in the column itself, then in what the formula makes of it."""
+    """Yields the values apart that matter to the fit, with a label: first in the column, then in its transforms."""
     factors = {
         label: draft.columns[label].values for label, factor in draft.parsed.items() if name in factor.names.values()
     }
@@ -112,14 +117,14 @@ def _findings(draft: ModelDraft, name: str, scans: Scans, chosen: list[int]) -> 
 
 
 def _is_a_group(values: Array, scans: Scans, chosen: list[int], apart: Apart) -> bool:
-    """Whether another column accounts for the values. One site's own code or unit is still a fault."""
+    """Whether another column's levels explain the values apart. One site's own code or unit is still a fault."""
     if apart.factor != 1 or all(map(fills_a_field, apart.values)):
         return False
     return marks_a_group(values, np.isin(values, apart.values), scans, chosen)
 
 
 def _share(column: Array, rows: Array) -> float:
-    """The part of a slope that is lost if these rows' values say nothing about their scans."""
+    """The share of a slope that is lost if these rows' values say nothing about their scans."""
     return float(1 - column[~rows].var() * (~rows).sum() / (column.var() * len(column))) if column.var() else 0
 
 

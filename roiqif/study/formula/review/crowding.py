@@ -10,7 +10,10 @@ _LEAST_SCANS_PER_COLUMN = 5
 
 
 def warn_of_noisy_weights(draft: ModelDraft, where: str, problems: Problems) -> None:
-    """Weights that fit noise shrink the residuals, which a test of several columns at once takes for an effect."""
+    """Warns where the scans are too few to estimate the weights of `variance: modelled`.
+
+    Weights that fit noise shrink the residuals, which a test of several columns at once takes for an effect.
+    """
     for hypothesis in draft.hypotheses:
         scans, columns = spread_terms(hypothesis, draft.design.kinship.cluster).shape
         if len(hypothesis.side.parts) < _SEVERAL_COLUMNS or scans >= _LEAST_SCANS_PER_COLUMN * columns:

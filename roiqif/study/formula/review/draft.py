@@ -1,4 +1,4 @@
-"""A model under review, and the way to write a better one down."""
+"""A model under review, and how to write out the formulas that a warning advises."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ class ModelDraft:
     design: Design
     formula: list[list[Factor]]
     adjust: list[list[Factor]]
-    columns: Mapping[str, Side]  # of each factor that is not a location, by its label
+    columns: Mapping[str, Side]  # the columns of each factor that is not a location, by its label
     covariates: Mapping[str, Covariate]  # the table's columns, as they were given
     factors: Mapping[str, Covariate]  # by label: a category's levels, or the numbers that a figure shows
 

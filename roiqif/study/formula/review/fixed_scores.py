@@ -21,7 +21,7 @@ _LEAST_FIXED = 5  # scans
 _LEAST_OTHER_VALUES = 3
 _MOST_LEVELS = 8
 _NEARLY_ALL = 0.9
-_FEW = 0.25  # of the other scans may have the same score, as some patients have a full one
+_FEW = 0.25  # the share of the other scans that may have the same score, as some patients have full marks
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def _best_split(values: Array, is_extreme: Array, scans: Scans, chosen: list[int
     for column, cells in zip(scans.table.header, scans.table.columns, strict=True):
         if column and named[column] == 1:
             split = _split_by(column, [cells[scans.rows[i]] for i in chosen], is_extreme, scans.spellings)
-            if split and len(split.others) < other_values:  # or the levels are the score's own steps, as doses are
+            # Otherwise the levels are the score's own steps, as doses are.
+            if split and len(split.others) < other_values:
                 splits.append(split)
 
     def rank(split: _Split) -> tuple[int, int, bool]:
@@ -90,7 +91,7 @@ def _best_split(values: Array, is_extreme: Array, scans: Scans, chosen: list[int
 
 
 def _split_by(column: str, cells: list[str], is_extreme: Array, rule: Spellings) -> _Split | None:
-    """The column's split, if nearly all scans of some levels have the extreme value, and few of the others."""
+    """The column's split, if nearly all scans of some levels have the extreme value, and few other scans do."""
     spellings = sorted(set(cells))
     if len(spellings) > _MOST_LEVELS or any(map(is_date, spellings)):
         return None
@@ -113,7 +114,7 @@ def _split_by(column: str, cells: list[str], is_extreme: Array, rule: Spellings)
 
 
 def _compares_people(split: _Split, hypothesis: Hypothesis, draft: ModelDraft) -> bool:
-    """Whether the split is one of people, unlike time 0 at everyone's first visit, and is not adjusted for."""
+    """Whether the split separates people, unlike time 0 at everyone's first visit, and is not adjusted for."""
     marks = split.rows.astype(float)
     if varies(marks - draft.design.kinship.subjects.means(marks), marks):
         return False

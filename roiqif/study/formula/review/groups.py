@@ -14,7 +14,7 @@ from roiqif.study.formula.review.draft import ModelDraft
 _SMALL_GROUP = 3
 _OUTNUMBERED_GROUP = 4
 _OUTNUMBERED_BY = 3
-_LEAST_CODES = 3  # with two, the slope is the groups' difference
+_LEAST_CODES = 3  # with only two codes, the slope is the groups' difference
 _MOST_CODES = 60
 _CATEGORY_WORDS = re.compile(
     r"diagnos[ie]s|diag|dx|(sub)?(group|grp|type)s?|cohort|arm|condition|class|category|status|treatment|site|cent(re|er)"
@@ -88,7 +88,7 @@ def _few_carriers(hypothesis: Hypothesis, draft: ModelDraft) -> int | None:
     try:
         leave_out = Baseline.of(hypothesis.side.values, hypothesis.nuisance, kinship.clusters).leave_out
     except FIT_FAILURES:
-        return None  # other warnings name these two causes
+        return None  # other warnings report a failed fit, and an effect that rests on one cluster
     if leave_out.rests_on_one.any():
         return None
     sizes = [len(np.unique(kinship.cluster[rows])) for rows in _compared_groups(hypothesis)]

@@ -9,7 +9,7 @@ from roiqif.study.formula.review.draft import ModelDraft
 
 _LEAST_SETS = 5
 _LARGEST_SET = 6  # subjects: a case with five controls
-_ALIKE_SHARE = 0.75  # of the subjects are in sets of one make-up. The others' sets may have lost a member
+_ALIKE_SHARE = 0.75  # the least share of subjects in sets of one make-up; other sets may have lost a member
 _NUMBERS_START = 100  # sets are numbered from 1, from 101, from 1001 and so on
 
 
@@ -17,7 +17,7 @@ def warn_of_matched_sets(draft: ModelDraft, where: str, problems: Problems) -> N
     """Warns of a covariate whose values are small sets with the same make-up of a tested group."""
     kinship = draft.design.kinship
     if kinship.clusters.count < kinship.subjects.count:
-        return  # family_column is taken
+        return  # the study already has families, and there is only one family_column
     by_subject = _values_by_subject(draft)
     groups = [label for label in by_subject if draft.in_formula(label)]
     for label, sets in by_subject.items():

@@ -13,7 +13,8 @@ from roiqif.study.formula.expression import CURVES, Factor, dates_of, quoted
 from roiqif.study.formula.review.draft import ModelDraft
 
 _EXACT = 1e-8
-_ROUNDED = 0.01  # a product in a table may have been rounded by this share of what no sum of its parts explains
+# The most of a product column that rounding in a table may leave unexplained, once its factors are fitted.
+_ROUNDED = 0.01
 _LEAST_VALUES_OF_A_SQUARE = 5
 _ZERO_SLACK = 1e-4  # a fitted zero may be off by this share of its column's range
 
@@ -26,7 +27,7 @@ class Piece:
     typed: str
     zero: str = ""  # where it vanishes, as in "at age 0"; empty if that needs no saying
     is_number: bool = True
-    outside: bool = False  # nobody is at that zero, or on both sides of it
+    outside: bool = False  # the zero lies outside the range of the data
     made_from: str = ""  # the one column of which it is a smooth function
 
 
@@ -63,7 +64,7 @@ class _Reader:
         return [Piece(factor.label, factor.typed(), zero, is_number=False)]
 
     def _of_multiplicand(self, factor: Factor) -> list[Piece]:
-        """Goes by the values: they may be a line in one column, a product of columns, or a piece in themselves."""
+        """The pieces of one multiplicand, judged by its values: a line in one column, a product, or a single piece."""
         values = self._values(factor)
         names = list(factor.names.values())
         if not np.isfinite(values).all() or not np.ptp(values):

@@ -1,4 +1,4 @@
-"""Runs every part of a model's review."""
+"""Runs every check of a model's review."""
 
 from dataclasses import replace
 

@@ -9,9 +9,9 @@ from roiqif._problems import Problems, listing
 from roiqif.study.formula.expression import CURVES, Factor, varies
 from roiqif.study.formula.review.draft import ModelDraft
 
-_LIKE_TIME = 0.25  # the share of a factor's variance that lies within subjects
-_UNCHANGING = 1e-12  # that share, when it is only rounding
-_RIVAL_SHARE = 0.5  # of one factor's change that another explains
+_LIKE_TIME = 0.25  # a factor counts as a time if more than this share of its variance lies within subjects
+_UNCHANGING = 1e-12  # a smaller share within subjects is only rounding
+_RIVAL_SHARE = 0.5  # a factor is a rival of a time if it explains this share of the time's change
 
 
 def warn_of_visits(draft: ModelDraft, where: str, problems: Problems) -> None:
@@ -85,7 +85,7 @@ def _rivals(draft: ModelDraft, time: str) -> list[str]:
 
 
 def _split(draft: ModelDraft, factor: Factor, part: str) -> str:
-    """The factor as it is written, with only its part within subjects, or between them."""
+    """The factor as it is written, wrapped in within() or between()."""
     if factor.transform == "within":
         return replace(factor, source=factor.source.replace("within", part, 1)).typed()
     if factor.transform in CURVES or (part == "between" and not factor.column):

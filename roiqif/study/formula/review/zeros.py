@@ -18,10 +18,10 @@ from roiqif.study.formula.review.pieces import Piece, pieces_by_factor
 
 @dataclass(frozen=True)
 class Anchor:
-    """A zero at which a hypothesis is read."""
+    """A value at which a covariate is zero, and at which a hypothesis's effect therefore holds."""
 
     piece: Piece
-    cause: str  # the term that makes it so
+    cause: str  # the term that ties the effect to this zero
     assumed_absent: str = ""  # what is taken to have no effect there, since the model has no term for it
 
     @property
@@ -56,12 +56,12 @@ class Zeros:
         return [anchor for anchor in dict.fromkeys(anchors) if anchor.piece.zero]
 
     def raw_origin(self, label: str) -> Piece | None:
-        """Where a raw polynomial's coefficients are read."""
+        """The piece at whose zero a raw polynomial's coefficients apply; None for any other factor."""
         pieces = self._pieces[label]
         return pieces[0] if self._draft.parsed[label].transform == "poly" and len(pieces) > 1 else None
 
     def bends_over(self, hypothesis: Hypothesis) -> str:
-        """The variable, if the hypothesis has its square and the model its slope."""
+        """The variable's name, if the hypothesis has its square and the model its slope; otherwise ""."""
         if hypothesis.is_contrast:
             return ""
         for label in hypothesis.about:
@@ -72,7 +72,7 @@ class Zeros:
         return ""
 
     def rivals(self, hypothesis: Hypothesis) -> list[tuple[Piece, Piece]]:
-        """Its variable, and another function of the same column that is held fixed, as age and log(age) are."""
+        """Each tested variable with a function of the same column that is held fixed, such as age with log(age)."""
         tested, held = self._tested_and_held(hypothesis)
         pairs = product(self._lone_pieces(tested), self._lone_pieces(held))
         return [(piece, other) for piece, other in pairs if piece.made_from and piece.made_from == other.made_from]
@@ -192,7 +192,10 @@ class Zeros:
 
 
 def _completed(model: Formulas, far: set[str], lacks_terms: bool) -> Formulas:
-    """Moves the interactions of `far` factors beside the terms that they anchor, and their simpler terms too."""
+    """The model with the interactions of `far` factors moved from adjust to the formula, with their simpler terms.
+
+    An interaction moves only if it contains a tested term, whose effect it would otherwise tie to a far zero.
+    """
     completed = Formulas(list(model.formula), list(model.adjust))
     for term in model.formula:
         _move_to_formula(term, completed)  # after a rewrite, a term can stand on both sides
