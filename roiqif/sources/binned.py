@@ -10,14 +10,17 @@ from roiqif.sources.spaces import Place, Profiles, Volume
 
 @dataclass(frozen=True)
 class BinnedSides(Volume):
-    """A point is a bin's number, counted through all pairs of ROIs. The first five fields have an entry for each."""
+    """A space whose points are bins, numbered through all pairs of ROIs.
 
-    steps: Array  # its place in its pair's row of bins, counting those that a side lacks
+    The first five fields have an entry for each bin.
+    """
+
+    steps: Array  # the bin's position along its pair, counting the bins that a side lacks
     along: Array  # in mm
     centres: Array  # (3, bins), folded
-    left_voxel: Array  # the left side's most central one, as a flat position
+    left_voxel: Array  # the flat position of the bin's most central voxel on the left side
     end_names: tuple[tuple[str, ...], ...]
-    voxels: Array  # of both sides, in the order in which to paint them
+    voxels: Array  # the voxels of both sides, in the order in which to write them into a map
     bin_of_voxel: Array
 
     point = "bin"

@@ -32,10 +32,11 @@ class Source:
     matching: Matching
     tables: list[Path]  # the text files that were read
     maps: list[MapFile] = field(default_factory=list)
-    profiles: Array | None = None  # a row a scan
+    profiles: Array | None = None  # (scans, points)
     statements: list[str] = field(default_factory=list)
     stack: ListedStack | None = None
-    part: str | None = None  # of the profiles' files that held the measure, where they can hold several
+    # Where the measure lies in profiles' files that can hold several, such as "the column 'fa'".
+    part: str | None = None
     node_spans: dict[str, trim.Span] = field(default_factory=dict)  # by tract, as the files have them
     lesions: dict[str, Image] = field(default_factory=dict)  # the masks, by scan
 
@@ -51,7 +52,7 @@ class Source:
 class Discovery:
     scans: Scans  # less the missed visits
     sources: list[Source]
-    regions: Regions | None  # of profiles
+    regions: Regions | None  # None for a study of images
 
 
 def discover(config: Config, scans: Scans, opener: Opener, problems: Problems) -> Discovery:
@@ -128,7 +129,7 @@ def _compare_measures(sources: list[Source], problems: Problems) -> None:
 def _share_files(first: Source, second: Source) -> bool:
     if first.maps:
         return bool({file.image.files for file in first.maps} & {file.image.files for file in second.maps})
-    # Profiles may share their files if each measure has its own part of them.
+    # Profiles may share their files if each measure has its own column, rows or sheet in them.
     are_apart = first.part and second.part and first.part != second.part
     return bool(first.tables) and first.tables == second.tables and not are_apart
 

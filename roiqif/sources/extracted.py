@@ -37,9 +37,9 @@ class BatchRecord:
     checksums: dict[str, str]
     problems: tuple[Problem, ...] = ()
     preview_sum: Array | None = None
-    preview_count: Array | None = None  # of subjects with a finite, non-zero value
-    lesions: dict[str, Lesion] = field(default_factory=dict)  # by scan, of those with a mask
-    lesion_count: Array | None = None  # of masks over each voxel, at the preview step
+    preview_count: Array | None = None  # at each preview voxel, the number of scans with a finite, non-zero value
+    lesions: dict[str, Lesion] = field(default_factory=dict)  # by scan, for those with a mask
+    lesion_count: Array | None = None  # at each preview voxel, the number of masks that cover it
 
     def joined(self, other: "BatchRecord") -> "BatchRecord":
         """The record of this batch and the next, as one."""
@@ -60,7 +60,7 @@ class BatchRecord:
         )
 
     def mean_map(self, scale: float) -> tuple[Array, Array]:
-        """Where at least half of the maps have a value, and their mean there."""
+        """A mask of the preview voxels at which at least half of the maps have a value, and the maps' mean there."""
         assert self.preview_sum is not None
         assert self.preview_count is not None
         has_data = self.preview_count >= len(self.summaries) / 2
@@ -83,7 +83,7 @@ def join_batches(
 
 
 def gather(batches: dict[Path, Array], columns: Array, rows: int, scale: float) -> Array:
-    """An ROI's values in the measure's units. `batches` gives each file's rows among the study's."""
+    """An ROI's values (scans, points) in the measure's units. `batches` gives each file's rows among the study's."""
     values = np.full((rows, len(columns)), np.nan, working_type(rows * len(columns)))
     if not values.size:
         return values

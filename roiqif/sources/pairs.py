@@ -21,13 +21,13 @@ class Pair:
 
 
 def find_pairs(names: Sequence[str]) -> list[Pair]:
-    """With the names and in the order that `bilateral` gives."""
+    """The left and right pairs among the ROIs, with the names and in the order that `bilateral` gives them."""
     pairs = [Pair(name, *sides) for name, sides in partners(dict(enumerate(names))).items()]
     return sorted(pairs, key=lambda pair: min(pair.left, pair.right))
 
 
 def for_pairs(warning: Problem, pairs: list[Pair], rois: tuple[int | str, ...]) -> Problem:
-    """A warning about one side bears on its pair."""
+    """The warning, extended to each pair that has one of its ROIs as a side."""
     names = [pair.name for pair in pairs if {rois[pair.left], rois[pair.right]} & set(warning.rois)]
     return replace(warning, rois=(*warning.rois, *names))
 
@@ -48,7 +48,7 @@ class SharedPoints:
 
 
 def match_sides(regions: Regions, pairs: Sequence[Pair], midline: float) -> tuple[Regions, list[SharedPoints]]:
-    """An ROI for each pair. Nodes pair by their numbers. Voxels do not pair, so they are gathered in bins."""
+    """An ROI for each pair, and which points its sides share. Nodes pair by their numbers; voxels are binned."""
     sides = [(regions.items[pair.left], regions.items[pair.right]) for pair in pairs]
     points = [(regions.points_of(left), regions.points_of(right)) for left, right in sides]
     space = regions.space
@@ -85,7 +85,8 @@ class _BinnedPair:
         both = np.concatenate([left, right])
         positions = space.positions(both, midline) if len(both) else np.empty(0)
         width = space.bin_width(positions) if len(both) else 1
-        steps = np.floor(np.round(positions / width, 6) + 0.5).astype(int)  # rounding must not part mirror images
+        # Rounding error must not put mirror images in different bins.
+        steps = np.floor(np.round(positions / width, 6) + 0.5).astype(int)
         self.matching = SharedPoints.of(steps[: len(left)], steps[len(left) :])
         bins = np.concatenate([self.matching.left, self.matching.right])
         self.voxels = both[bins >= 0]

@@ -17,9 +17,9 @@ T = TypeVar("T")
 class Region:
     roi: int | str
     name: str
-    columns: Array  # its points among those that are read, in order of s
+    columns: Array  # the positions of its points among all that are read, in order of s
     merged: bool = False  # a union of others, which the overall test leaves out
-    midline: float | None = None  # of a two-sided ROI: the x in mm at which its left side is folded on to its right
+    midline: float | None = None  # for a two-sided ROI, the x in mm at which its left side is folded on to its right
 
     @property
     def s(self) -> Array:
@@ -50,13 +50,14 @@ class Regions:
         return tuple(region.name for region in self.items)
 
     def unmerged(self, values: Sequence[T]) -> list[T]:
-        """Of one value an ROI, those of the ROIs that are not unions of others; or all, if there is none."""
+        """The entries of `values`, one for each ROI, whose ROI is not a union of others; or all, if all are unions."""
         return [value for value, region in zip(values, self.items, strict=True) if not region.merged] or list(values)
 
     def painting_order(self) -> list[int]:
         """The order in which to write the ROIs into one map.
 
-        ROIs weight their scans differently. A voxel in several ends with the smallest one's that is not merged.
+        ROIs weight their scans differently, so a voxel in several has several values. It keeps that of the smallest ROI
+        that is not merged.
         """
         return sorted(range(len(self.items)), key=lambda i: (not self.items[i].merged, -len(self.items[i].columns)))
 
@@ -71,11 +72,11 @@ class Regions:
         return self.points[region.columns]
 
     def indices(self, region: Region) -> Array:
-        """Where its points lie on the space's lattice: in a volume, the voxels' indices."""
+        """Where the ROI's points lie on the space's lattice (dimensions, points): in a volume, the voxels' indices."""
         return self.space.lattice(self.points_of(region))
 
     def lattice(self) -> Array:
-        """Where all the points lie. Those of two tracts never touch."""
+        """Where all the points lie on the lattice (dimensions, points). The points of two tracts never touch."""
         if isinstance(self.space, Volume):
             return self.space.lattice(self.points)
         places = np.zeros(len(self.points), int)
@@ -90,7 +91,7 @@ class Regions:
         return self.space.size(self.points_of(region))
 
     def least_gap(self, region: Region) -> float:
-        """Two of the ROI's `positions` that lie farther apart have a gap between them."""
+        """The distance beyond which two neighbouring `positions` of the ROI have a gap between them."""
         return self.space.least_gap(self.positions(region))
 
     def positions(self, region: Region) -> Array:

@@ -17,7 +17,7 @@ _MOST_NODES_DRAWN = 200
 _BIN_MM = 2.5
 MOST_BINS = 50
 _GAP_BINS = 2
-_GAP_NODES = 1.5  # usual steps
+_GAP_NODES = 1.5  # in units of the usual step between nodes
 _STEP_ROUNDING = 0.05  # of a step, since files round the nodes' numbers
 _LEAST_HUMAN_VOXEL_MM = 0.5
 
@@ -63,7 +63,7 @@ class Volume:
         return names[_nearest_world_axis(_long_axis(offsets))] if offsets.any() else ()
 
     def lattice(self, points: Array) -> Array:
-        """A row of whole numbers for each dimension. Neighbours differ by at most 1 in every row."""
+        """The points' voxel indices (3, points). Neighbours differ by at most 1 in every row."""
         return self.grid.indices(points)
 
     def size(self, points: Array) -> int:
@@ -82,7 +82,7 @@ class Volume:
         return max(width, np.ptp(positions) / MOST_BINS)
 
     def least_gap(self, positions: Array) -> float:
-        """A longer stretch without a point parts an ROI in two."""
+        """The length of a stretch without points beyond which it counts as a gap in the ROI."""
         return _GAP_BINS * self.bin_width(positions)
 
     def at_voxels(self, points: Array, values: Array) -> tuple[Array, Array]:
@@ -90,7 +90,7 @@ class Volume:
         return points, values
 
     def folded(self, points: Array, midline: float | None) -> Array:
-        """World mm, but for a two-sided ROI x is the distance from the midline."""
+        """The points in world mm (3, points). For a two-sided ROI, x is the distance from the midline."""
         places = self.grid.world(self.grid.indices(points))
         return places if midline is None else np.vstack([np.abs(places[0] - midline), places[1:]])
 
@@ -121,7 +121,7 @@ class Profiles:
         return (np.arange(len(points)) + pieces(points, self.least_gap(points)))[None]
 
     def size(self, points: Array) -> int:
-        """Evenly numbered nodes that the files skip count too, as they would if their cells were empty."""
+        """The number of nodes. Those that evenly numbered files skip count too, as they would with empty cells."""
         steps = np.diff(points) / (_usual_step(points) or 1)
         whole = np.maximum(np.rint(steps), 1)
         is_even = len(steps) > 0 and np.abs(steps - whole).max() < _STEP_ROUNDING
@@ -144,7 +144,7 @@ def _usual_step(nodes: Array) -> float:
 
 
 def pieces(positions: Array, least_gap: float) -> Array:
-    """Numbers the stretches of points that gaps set apart, from 0 along the axis. Returns each point's."""
+    """The number of each point's piece. Pieces are the stretches between gaps, counted from 0 along the axis."""
     rising = np.sort(positions)
     return np.searchsorted(rising[1:][np.diff(rising) > least_gap], positions, side="right")
 

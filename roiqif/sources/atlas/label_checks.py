@@ -13,7 +13,7 @@ from roiqif.sources.atlas.rois import Roi
 from roiqif.sources.atlas.sides import may_be_no_side, named_side, partners
 
 _MIDLINE_MM = 2.0  # a centre this near the midline is on neither side
-_CENTRED = 0.15  # of the grid's width: a middle this near x = 0 shows a standard space
+_CENTRED = 0.15  # a grid whose middle is within this share of its width from x = 0 is in a standard space
 _JHU_REACH_MM = 6
 _BACKGROUND = re.compile(r"(?i)unclass|unknown|back\s*ground|\bclear|none|null|empty|unlabel|outside|^\?+$|^bg$")
 # The last four of JHU's 48 labels, and their centres in MNI mm.
@@ -120,7 +120,10 @@ def check_sides(atlas: Atlas, names: dict[int, str], problems: Problems) -> None
 
 
 def _on_wrong_side(x: dict[int, float], names: dict[int, str], middle: float | None) -> set[int]:
-    """Judges partners by each other, and the rest by the midline. `x` has each value's centre, rising to the right."""
+    """The values whose ROI lies on the wrong side. Partners are judged by each other, and the rest by the midline.
+
+    `x` has each value's centre, rising to the right.
+    """
     wrong: set[int] = set()
     unpaired = set(x)
     for left, right in partners({value: names[value] for value in x}).values():

@@ -28,10 +28,10 @@ _CELL_DELIMITERS = "\t;,|"
 _VALUE_AND_DELIMITER = re.compile(r'\s*"?[+-]?[0-9]+(?:\.0+)?"?(\s*[\t;,|]|\s)')
 _QUOTED_NAME = re.compile(r'[0-9. ]*"(.*)"[0-9. ]*(#.*)?')
 _CHANNEL = re.compile(r"[0-9]{1,3}(\.[0-9]+)?[),;]?")  # one number of a colour
-_OPAQUE_OR_CLEAR = ("0", "1", "0.0", "1.0", "255")  # what may follow a colour, and is no part of a name
+_OPAQUE_OR_CLEAR = ("0", "1", "0.0", "1.0", "255")  # what may follow a colour, and does not belong to a name
 _RGB = 3
 _RGBA = 4
-_NEARLY_ALL = 0.75  # of the rows
+_NEARLY_ALL = 0.75  # a share of the rows
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ def _final_channels(words: Words) -> int:
 
 
 def _without_colour(words: Words, channels: int) -> Words:
-    """Cuts the colour off one row. A row that is odd loses what it has of one, and changes no other."""
+    """One row's words without its colour. An irregular row loses as much of a colour as it has."""
     found = _final_channels(words)
     if found >= channels:
         return words[:-channels]

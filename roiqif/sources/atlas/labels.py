@@ -39,18 +39,18 @@ def read_labels(path: Path, problems: Problems) -> dict[int, str]:
 
 
 def _declared_encoding(content: bytes) -> str | None:
-    """The encoding that an XML file says it has, if that is any help."""
+    """The encoding that an XML file declares; None if it declares none, or a form of Unicode."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", content)
     if not declared:
         return None
     encoding = declared[1].decode()
     if encoding.upper().startswith("UTF"):
-        return None  # if it were true, the bytes themselves would show it
+        return None  # if the file really is Unicode, its bytes show that
     return encoding
 
 
 def _columns(header: list[str]) -> tuple[int, int] | None:
-    """The value's and the name's positions, if this row is a header. In a comment it may be mere prose."""
+    """The positions of the value and name columns, or None if the row is no header. A comment never is one."""
     keys = [header_key(cell) for cell in header]
     sides = _sides(header)
     value = sides[0] if sides else next((keys.index(key) for key in _VALUE_COLUMNS if key in keys), None)

@@ -39,7 +39,7 @@ def _certainty(largest: float) -> float:
 
 
 def _is_graded(values: Array, filled: Array) -> bool:
-    """Whether the values are amounts. Labels, which also serve as a mask, are whole and mostly equal to the next."""
+    """Whether the mask holds amounts, and not labels. Labels are whole numbers, and mostly equal their neighbours."""
     if np.abs(filled - np.rint(filled)).max() > 1e-3:
         return True
     both = (values[1:] > 0) & (values[:-1] > 0)

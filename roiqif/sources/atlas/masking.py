@@ -52,7 +52,7 @@ def mask_rois(recipe: RoiRecipe) -> Regions:
 
 
 def whole_mask(recipe: RoiRecipe, regions: Regions) -> Regions:
-    """The same ROIs, among all of the mask's voxels."""
+    """The same ROIs, with all of the mask's voxels as the points that are read."""
     assert recipe.mask
     inside = _mask_on_grid(recipe.mask, recipe.mask_threshold, recipe.grid)
     points = np.sort(_masked(inside.view(np.uint8), inside, recipe.grid)[0])

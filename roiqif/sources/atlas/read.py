@@ -18,7 +18,7 @@ from roiqif.study.tables import text
 
 _NEAREST_REMEDY = "Resample the original atlas by nearest neighbour, or let roiqif do it."
 _WHOLE_WITHIN = 1e-3  # how far a stored label may lie from a whole number
-_LEAST_EDGES = 200  # fewer say too little of whether labels fade
+_LEAST_EDGES = 200  # fewer edge voxels cannot show whether labels fade
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,9 @@ class Atlas:
     where: Path
     grid: Grid
     voxels: dict[int, Array]  # each value's flat positions, rising
-    file_names: dict[int, str] = field(default_factory=dict)  # of masks that their files name
-    is_stack: bool = False  # its values only count the volumes of one file
+    # By value, the names of masks that are named by their files.
+    file_names: dict[int, str] = field(default_factory=dict)
+    is_stack: bool = False  # the values only count the volumes of one 4-D file
 
     @cached_property
     def centres(self) -> dict[int, Array]:
@@ -100,7 +101,7 @@ def _has_ramps(labels: Array, voxels: Array, shape: tuple[int, ...]) -> bool:
     Inward from the background, true labels rise about as often as they fall; blended ones always rise.
     """
     edges = 0
-    rises = 0  # less the falls
+    rises = 0  # the number of rises, less that of falls
     for stride in (1, shape[0], shape[0] * shape[1]):
         before = labels.take(voxels - stride, mode="clip")
         after = labels.take(voxels + stride, mode="clip")

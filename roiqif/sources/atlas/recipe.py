@@ -1,4 +1,4 @@
-"""Reads and checks the atlas, its names and its mask, and says how the ROIs' masks are to be made."""
+"""Reads and checks the atlas, its names and its mask, and returns the recipe for the ROIs' masks."""
 
 import hashlib
 import re
@@ -25,10 +25,10 @@ from roiqif.study.scans.paths import local_path
 @dataclass(frozen=True)
 class AtlasReading:
     recipe: RoiRecipe
-    sizes: Array  # of the ROIs, roughly
+    sizes: Array  # each ROI's rough number of voxels on the maps' grid
     statements: list[str]
-    digests: dict[str, str]  # of where each ROI lies, however the atlas is stored
-    mask: Array | None  # whether each of its voxels is inside
+    digests: dict[str, str]  # by ROI, a checksum of where it lies, however the atlas is stored
+    mask: Array | None  # for each voxel of atlas.mask, whether it is inside
 
 
 def read_recipe(
@@ -67,7 +67,7 @@ def read_recipe(
     voxels = [atlas.union(roi.values) for roi in rois]
     labelled = atlas.union(atlas.voxels)
     if atlas.grid.matches(grid):
-        grid = atlas.grid  # the same but for rounding, and it stays put when subjects come and go
+        grid = atlas.grid  # equal to the maps' but for rounding, and unchanged when subjects come and go
     else:
         _check_field_of_view(atlas, labelled, np.concatenate(voxels), grid)
         sizes = f"from its own grid ({atlas.grid.voxel_size}) to the maps' ({grid.voxel_size})"
@@ -87,7 +87,7 @@ def read_recipe(
 
 
 def _refuse_placeholders(config: AtlasConfig) -> None:
-    """Such a path would only be said not to exist."""
+    """Refuses a placeholder in an atlas's path, which would otherwise be reported only as a missing file."""
     for key in ("image", "masks", "mask", "labels"):
         typed = getattr(config, key)
         if not typed or local_path(typed).exists():
@@ -152,5 +152,6 @@ def _check_field_of_view(atlas: Atlas, labelled: Array, chosen: Array, grid: Gri
 
 def _digest(grid: Grid, voxels: Array) -> str:
     """A checksum of where the voxels lie, in tenths of a millimetre."""
-    places = np.floor(10 * grid.world(grid.indices(voxels)) + 0.37).astype("<i4")  # round places lie far from a step
+    # 0.37 keeps round coordinates away from the steps of floor().
+    places = np.floor(10 * grid.world(grid.indices(voxels)) + 0.37).astype("<i4")
     return hashlib.sha256(places.tobytes()).hexdigest()[:16]

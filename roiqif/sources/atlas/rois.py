@@ -15,19 +15,19 @@ from roiqif.study.tables import text
 class Roi:
     roi: int | str  # its atlas value; or the name of a pair, a union, or a mask that its file names
     name: str
-    values: tuple[int, ...]  # of the atlas
+    values: tuple[int, ...]  # the atlas values that it holds
     merged: bool = False
     pair: tuple[str, ...] = ()  # the names of its left and right side
 
 
 @dataclass(frozen=True)
 class RoiRecipe:
-    """All that makes the ROIs' masks."""
+    """All that is needed to build the ROIs' masks."""
 
     rois: list[Roi]
     voxels: list[Array]  # each ROI's flat positions on the atlas's grid
-    labelled: Array  # those of the whole atlas
-    source: Grid
+    labelled: Array  # the flat positions of all labelled voxels
+    source: Grid  # the atlas's grid
     midline: float
     mask: Image | None
     grid: Grid  # of the maps

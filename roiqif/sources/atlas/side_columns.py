@@ -22,7 +22,7 @@ def _is_bare(heading: str) -> bool:
 
 
 def side_entries(table: Table, name_column: int, sides: tuple[int, int]) -> Iterator[Entry]:
-    """A structure that has one value for both sides lies on the midline, and keeps its name."""
+    """Yields an entry for each side of each structure. One with the same value for both sides keeps its bare name."""
     lefts, rights = (table.columns[position] for position in sides)
     for line, name, left, right in zip(table.lines, table.columns[name_column], lefts, rights, strict=True):
         is_one = text.level_key(left) == text.level_key(right)

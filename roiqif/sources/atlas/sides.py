@@ -47,7 +47,7 @@ def may_be_no_side(name: str, atlas_names: Iterable[str]) -> bool:
     is_spelt_out = re.search({"l": "later", "r": "rostr"}[mark[0].casefold()], name.casefold())
     if mark[0].islower() and (ends_initials or (is_spelt_out and before.count("(") > before.count(")"))):
         return True
-    # Its medial or caudal part has the same name, but for that letter.
+    # The letter means lateral or rostral if the atlas has the same name with m (medial) or c (caudal).
     opposite = {"l": "m", "L": "M", "r": "c", "R": "C"}[mark[0]]
     return before + opposite + after in atlas_names
 
@@ -58,7 +58,7 @@ def without_side(name: str) -> str:
 
 
 def without_any_side(name: str) -> str:
-    """The same for a name that gives its side twice, such as lh.L_V1."""
+    """The name that both sides share, also where a name gives its side twice, as lh.L_V1 does."""
     initials = {word[0].casefold() for word in _ANY_MARK.findall(name)}
     return _without(_ANY_MARK, name) if len(initials) == 1 else without_side(name)
 
@@ -71,7 +71,10 @@ def _without(mark: re.Pattern[str], name: str) -> str:
 
 
 def partners(names: Mapping[Key, str]) -> dict[str, tuple[Key, Key]]:
-    """Pairs each left name with its right one, by their shared name. A name that two on one side have is no pair."""
+    """Pairs each left name with its right one, by their shared name.
+
+    A name that occurs twice on one side has no pair.
+    """
     pairs = _pairs(names, without_side)
     taken = {key for pair in pairs.values() for key in pair}
     others = {key: name for key, name in names.items() if key not in taken}

@@ -24,7 +24,7 @@ class Grid:
 
     @property
     def preview_step(self) -> int:
-        """Every so many voxels make the small whole-brain pictures."""
+        """The step between the voxels that are kept in the small whole-brain pictures."""
         return -(-max(self.shape) // _PREVIEW_VOXELS)
 
     def preview(self, volume: Array) -> Array:

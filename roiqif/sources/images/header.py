@@ -32,7 +32,7 @@ Doubt = tuple[str, str]  # the cause and remedy of a warning
 
 @dataclass(frozen=True)
 class Stamp:
-    """Enough to notice a replaced file, even an older one, without reading it."""
+    """A file's size, times and inode, which show without reading it that it was replaced, even by an older one."""
 
     path: str
     size: int
@@ -105,7 +105,7 @@ class Image:
 
 @lru_cache(256)
 def _placement(shape: tuple[int, ...], numbers: tuple[float, ...]) -> tuple[Grid, Grid, Array]:
-    """The grid as stored, the same as LAS, and the turn from one to the other."""
+    """The grid as stored, the same grid turned to LAS, and the orientation transform from one to the other."""
     affine = np.reshape(numbers, (4, 4))
     to_las = orientations.ornt_transform(orientations.io_orientation(affine), _LAS)
     turned = tuple(shape[i] for i in np.argsort(to_las[:, 0]))

@@ -16,9 +16,9 @@ from roiqif.study.scans.matching import PADDING_REMEDY, Matching, unpadded
 from roiqif.study.scans.paths import ScanPattern
 from roiqif.study.scans.scans import Scans
 
-LEAST_VALUE = 0.5  # of a lesioned voxel, which suits labels and probabilities alike
+LEAST_VALUE = 0.5  # the least value of a lesioned voxel, which suits labels and probabilities alike
 _SAMPLE = 500
-_NEAREST = 0.501  # settles exact ties, as between 1 mm and 2 mm grids, the way that the atlas's are
+_NEAREST = 0.501  # settles exact ties, as between 1 mm and 2 mm grids, in the same way as for the atlas
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _where(path: Path | str, scan: str) -> str:
 
 
 def _report_unmatched(scans: Scans, matching: Matching, problems: Problems) -> None:
-    """Since a scan may have no mask, a misnamed file would otherwise leave its lesion in, unnoticed."""
+    """Reports masks that match no scan. A scan may have no mask, so a misnamed file would otherwise go unnoticed."""
     alike = {unpadded(scan): scan for scan in matching.unlisted}
     for row, expected in matching.absent.items():
         if other := alike.get(unpadded(scans.items[row])):
@@ -74,7 +74,7 @@ def _report_unmatched(scans: Scans, matching: Matching, problems: Problems) -> N
 
 
 def lesion_statement(masks: Mapping[str, Image], scans: Scans, grid: Grid) -> str:
-    """For `roiqif check`, the study's page and the methods."""
+    """A sentence on the lesion masks, for `roiqif check`, the study's page and the methods."""
     row = "scan" if scans.visit_column else "subject"
     without = len(scans.items) - len(masks)
     statement = f"Voxels inside a {row}'s lesion mask counted as missing for that {row}: {len(masks):,} had a mask, "
@@ -86,7 +86,7 @@ def lesion_statement(masks: Mapping[str, Image], scans: Scans, grid: Grid) -> st
 
 
 def read_lesion(mask: Image, scan: str, grid: Grid, checksums: dict[str, str]) -> tuple[Lesion, Array]:
-    """A mask's facts, and which voxels of the maps' grid it covers."""
+    """Reads a lesion mask. Returns its summary, and a mask of the voxels that it covers on the maps' grid."""
     where = _where(mask.path, scan)
     (stored,) = read_volumes(mask, where, checksums)
     values = mask.scaled(stored)
@@ -109,7 +109,10 @@ def _moved(indices: Array, affine: Array) -> Array:
 
 
 def _resampled(inside: Array, to_maps: Array, grid: Grid) -> Array:
-    """By nearest neighbour, within the lesion's box. nilearn would take longer to import than a batch takes to read."""
+    """The lesion on the maps' grid, by nearest neighbour.
+
+    nilearn is not used, since importing it would take longer than reading a batch.
+    """
     covered = np.zeros(grid.shape, bool, order="F")
     if not inside.any():
         return covered

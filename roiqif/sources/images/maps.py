@@ -16,7 +16,7 @@ from roiqif.study.scans.scans import Scan, Scans
 from roiqif.study.tables import text
 from roiqif.study.tables.table import plain_rows
 
-_MOST_GRIDS = 20  # that each map is compared with
+_MOST_GRIDS = 20  # the most distinct grids that each map is compared with
 _SUFFIX = re.compile(r"(?i)(\.nii(\.gz)?|_to_target(_\w+)?|_(FA|dti|dtifit|dwi))$")
 
 
@@ -47,7 +47,7 @@ class Opener:
 
     def open(self, path: Path | str, where: str) -> Image:
         known = self.known.get(str(path))
-        # Beside a pair of files, another that orients them could have appeared.
+        # An image in several files is checked again, since a .mat file that orients it could have appeared.
         if known and len(known.files) == 1 and known.is_unchanged():
             return known
         image = open_image(Path(path), where)

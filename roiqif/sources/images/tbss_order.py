@@ -52,7 +52,7 @@ class ListedStack:
         return sorted(names, key=lambda name: f"{name}{self.ending}")
 
     def in_other_order(self, names: list[str]) -> list[str]:
-        """As FA would be merged if this is another measure, and the reverse."""
+        """The names as FA would be merged if this stack is another measure's, and the reverse."""
         ending = "_to_target_" if self.ending == "_FA_to_target" else "_FA_to_target"
         return sorted(names, key=lambda name: name + ending)
 
@@ -68,7 +68,7 @@ def _without_ending(name: str) -> str:
 
 
 def _ids(names: list[str]) -> list[str]:
-    """What is left of the names however a list spells them."""
+    """The names reduced to bare IDs, so that lists with different spellings can be compared."""
     return [subject_key(spellings(name)[-1]).replace("_ses-", "_") for name in names]
 
 
@@ -98,7 +98,7 @@ def _check_by_folder(stack: ListedStack, problems: Problems) -> None:
 
 
 def _check_shared_list(stack: ListedStack, sharing: list[ListedStack], problems: Problems) -> None:
-    """Where the list's IDs are not the files' names, it still cannot be right for two orders."""
+    """Reports one list that serves two stacks of different orders, which is wrong whatever its IDs are."""
     for other in sharing:
         if sorted(other.merged) == sorted(stack.merged) and other.merged != stack.merged:
             cause = f"{stack.order} also lists {other.stack.name}, but TBSS's folder FA shows another order for "
@@ -108,7 +108,7 @@ def _check_shared_list(stack: ListedStack, sharing: list[ListedStack], problems:
 
 
 def _check_by_ids(stack: ListedStack, is_shared: bool, problems: Problems) -> None:
-    """Without the folder, this can only warn: the files may have had longer names, which sort alike."""
+    """Judges the order from the IDs alone. It only warns, since the files may have had longer names that sort alike."""
     expected = stack.in_order(stack.names)
     other = stack.in_other_order(stack.names)
     if expected in (other, stack.names):

@@ -81,7 +81,7 @@ def require_complete(image: Image, where: str, may_read: bool) -> None:
         with image.path.open("rb") as file:
             file.seek(max(size - 4, 0))
             surplus = (int.from_bytes(file.read(), "little") - expected) % 2**32
-        # gzip ends with the unpacked size, but only that of its last part if it has several.
+        # gzip ends with the unpacked size, but only that of its last member if it has several.
         if surplus > _MOST_SURPLUS:
             for _ in read_volumes(image, where, {}):
                 pass

@@ -5,10 +5,10 @@ import numpy as np
 from roiqif._linalg import Array
 from roiqif.sources.images.header import Image
 
-_NEGLIGIBLE = 1e-5  # of the map's own large values, since MD can be 1e-9
+_NEGLIGIBLE = 1e-5  # a smaller share of the map's own large values counts as zero. It is relative, since MD can be 1e-9
 _SAMPLE = 20_000
-_LEAST_OF_EACH_SIGN = 0.02  # of the values, in a map with both signs
-_FEW_TINY = 0.005  # of the values
+_LEAST_OF_EACH_SIGN = 0.02  # the least share of the values with each sign, in a map that counts as signed
+_FEW_TINY = 0.005  # in a signed map, a smaller share of tiny values is taken as real
 
 
 def zero_limit(image: Image, values: Array) -> float:

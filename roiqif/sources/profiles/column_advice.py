@@ -21,7 +21,7 @@ _UNKNOWN = "COLUMN"
 
 
 class _Guess:
-    """Finds each column's part from its cells. It only ever advises: no number rests on it."""
+    """Guesses what each column holds from its cells. The guess is only used for advice, never for a number."""
 
     def __init__(self, table: Table, request: Request) -> None:
         self._table = table
@@ -102,7 +102,7 @@ def unnamed_columns(table: Table, request: Request) -> InputError:
 
 
 def rows_may_be_counted(table: Table, request: Request) -> bool:
-    """Whether a table of one curve, with no column of nodes, has its nodes one by one and nothing to number them."""
+    """Whether the row numbers can serve as nodes, in a table of one curve that has no column of nodes."""
     if request.named.side or request.named.average_over:
         return False
     for heading, cells in zip(table.header, table.columns, strict=True):

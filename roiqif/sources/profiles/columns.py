@@ -20,8 +20,8 @@ class Request:
     """What is wanted from one file, and what is known of it beforehand."""
 
     measure: str
-    scan: Scan | None  # that its path gives
-    tract: str  # that its path gives
+    scan: Scan | None  # the scan that the file's path names, if any
+    tract: str  # the tract that the file's path names, if any
     scans: Scans
     named: ProfileColumns
     tracts_are_chosen: bool
@@ -42,7 +42,7 @@ class Request:
 
 
 def usual_columns(table: Table, request: Request) -> ProfileColumns:
-    """The headings that are named or usual, less those for which the path stands in."""
+    """The columns that `profile_columns` names or that have a usual name, less those that the path makes needless."""
     found: dict[str, str] = {}
     for key, name in request.named_columns.items():
         if not table.has(name):
@@ -69,7 +69,10 @@ def usual_columns(table: Table, request: Request) -> ProfileColumns:
 
 
 def _refuse_needless(named: dict[str, str], request: Request) -> None:
-    """A key that could only be passed over would leave the user to think that it was heeded."""
+    """Refuses a key that the path or the study makes needless.
+
+    Ignoring it would let the user think that it was used.
+    """
     for key, in_path in (("subject", request.scan), ("visit", request.scan), ("tract", request.tract)):
         if key in named and in_path:
             cause = f"It names a column for the {key}, but the path of profiles tells that already."

@@ -27,7 +27,7 @@ class TableCurves:
     """One measure's curves in one table."""
 
     items: list[Curve]
-    part: str | None = None  # that held the measure, if the table can hold several: "the column 'fa'"
+    part: str | None = None  # where the measure lies, if the table can hold several, such as "the column 'fa'"
     unread: tuple[str, ...] = ()  # the columns beside the nodes' that were passed over
     side: str | None = None  # the column that gave the tracts' sides
 
@@ -61,6 +61,6 @@ def values_at(table: Table, position: int) -> Array:
     """The numbers in the column at this position, with NaN for those that are not finite."""
     cells = ["" if cell.lstrip("+-").casefold() in ("inf", "nan") else cell for cell in table.columns[position]]
     name = table.header[position]
-    # With one name left, it is found at once among thousands. The other columns still show the decimal mark.
+    # A header of one name makes the look-up quick. The other columns are kept, since they show the decimal mark.
     narrowed = replace(table, header=[name], columns=[cells, *table.columns])
     return narrowed.numbers(name, range(len(table.lines)), "Correct it, or leave it empty if unknown.")

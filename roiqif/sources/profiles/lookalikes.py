@@ -13,12 +13,12 @@ from roiqif.study.tables.table import Table
 
 MEANS_REMEDY = "roiqif analyses values along tracts: give the tool's table of profiles, with many nodes a tract."
 _MEASURES = {"fa", "md", "rd", "ad", "adc", "mk", "odi", "ndi", "icvf"}
-_FEW_NODES = 15  # so many numbered parts of one tract are no longer likely
+_FEW_NODES = 15  # with this many numbered columns, they are nodes and not segments of a tract
 _ALIKE = 2  # the factor within which tracts' means of one measure lie
 
 
 def refuse_tract_means(table: Table, series: Mapping[str, Mapping[float, int]], id_position: int) -> None:
-    """Refuses a column a tract, among which a few such as CC_1 to CC_7 only look like nodes.
+    """Refuses a table with one column for each tract, in which a few such as CC_1 to CC_7 only look like nodes.
 
     The sign is that other columns hold the same kind of value, and have no nodes.
     """

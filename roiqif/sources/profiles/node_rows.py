@@ -26,7 +26,7 @@ from roiqif.study.scans.scans import Scan
 from roiqif.study.tables import text
 from roiqif.study.tables.table import Table
 
-_ONLY_TRACT = "Profile"  # where neither the path nor a column names one
+_ONLY_TRACT = "Profile"  # the tract's name, where neither the path nor a column gives one
 
 
 def read_node_rows(table: Table, request: Request) -> TableCurves:
@@ -62,7 +62,7 @@ def _nodes(table: Table, column: str | None) -> Array:
 
 
 def _column_a_curve(table: Table, request: Request) -> list[Curve]:
-    """TractSeg has a column a tract, and TRACULA a column a scan."""
+    """The curves of a table with a column for each: for each tract in TractSeg's, and for each scan in TRACULA's."""
     node = request.named.node or next(filter(table.has, NODE_COLUMNS), None)
     nodes = _nodes(table, node)
     curves = []
@@ -111,7 +111,7 @@ def _averaged(curve: Curve) -> Curve:
 
 
 def _rows_of_curves(table: Table, request: Request, columns: ProfileColumns) -> dict[tuple[str, ...], list[int]]:
-    """By tract, then by subject and visit unless the path gives them."""
+    """The rows of each curve, keyed by tract, and by subject and visit unless the path gives them."""
 
     def filled(column: str) -> list[str]:
         require_filled(table, column, table.cells(column))

@@ -12,9 +12,9 @@ from roiqif.study.tables.table import Table
 
 
 def subject_column(table: Table, scans: Scans, may_be_columns: bool) -> int | None:
-    """The position of the column of IDs. None unless the table has a row a subject.
+    """The position of the column of IDs; None unless the table has a row for each subject.
 
-    `may_be_columns` says that the path would suit a column a subject too.
+    `may_be_columns` says that the path would also suit a column for each subject.
     """
     if names_any(table.header, NODE_COLUMNS) or not has_node_columns(table.header):
         return None
@@ -46,7 +46,7 @@ def _runs_down(table: Table, down: list[str], across: list[str], scans: Scans) -
 
 
 def _subjects(names: list[str], scans: Scans) -> set[str]:
-    """Padding does not count here, so that the message about it can follow."""
+    """The subjects' keys among the names. Zero padding is ignored here, so that its own message can be given later."""
     return {unpadded(scan_named(name, scans))[0] for name in set(names) if name}
 
 

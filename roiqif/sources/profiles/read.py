@@ -29,15 +29,15 @@ class CurveSet:
     items: list[Curve]
     matching: Matching
     files: list[Path]
-    part: str | None  # that held the measure, where the files have several
+    part: str | None  # where the measure lies, if the files hold several
     unread: list[str]  # the columns beside the nodes' that were passed over
-    statements: list[str]  # of what was done to the rows
+    statements: list[str]  # sentences on what was done to the rows
 
 
 @dataclass(frozen=True)
 class _Parsed:
     table: Table
-    id_position: int | None = None  # of the column of IDs, if each row is a subject's whole profile
+    id_position: int | None = None  # the position of the column of IDs, if each row is a subject's whole profile
 
 
 class ProfileReader:
@@ -110,7 +110,7 @@ class ProfileReader:
         return next((title for title in self._sheets[path] if text.fold(title) == text.fold(measure)), None)
 
     def _refuse_several_sheets(self, path: Path, measure: str) -> None:
-        """Such sheets do not say what they hold, so the first must not pass for any measure."""
+        """Refuses several sheets of profiles of which none is named for the measure, since any could hold it."""
         titles = []
         for title, sheet in self._sheets[path].items():
             if parse_table(sheet.encode(), path, has_node_columns, self._problems):

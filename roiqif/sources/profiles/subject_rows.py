@@ -37,7 +37,7 @@ _LEAST_NODES = 3
 
 
 def has_node_columns(header: list[str]) -> bool:
-    """Whether a row could be the header of such a table."""
+    """Whether a row could be a header with a column for each node."""
     numbered = [found for found in map(_stem_and_node, header) if found]
     is_data = any(not node.is_integer() for _, node in numbered) and not names_any(header, ID_COLUMNS)
     if is_data or not numbered:

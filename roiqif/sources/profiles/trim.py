@@ -1,4 +1,4 @@
-"""The key `nodes`: keeps a part of every profile."""
+"""The key `nodes`: keeps a range of nodes in every profile."""
 
 from collections import defaultdict
 from dataclasses import replace
