@@ -18,7 +18,10 @@ _SAME_SPACE = "Bring the mask into the maps' space, with the transform that its 
 
 
 def check_lesions(lesions: Mapping[str, Lesion], counts: Array, grid: Grid, problems: Problems) -> None:
-    """`counts` holds the number of maps with a value, at the grid's preview step."""
+    """Reports the masks that are outside the brain, too large, empty or blurred.
+
+    `counts` holds the number of maps with a value at each voxel, at the grid's preview step.
+    """
     brain = _enclosed(counts > 0)
     near = within_reach(brain, grid)
     brain_ml = brain.sum() * (grid.spacing * grid.preview_step).prod() / 1000

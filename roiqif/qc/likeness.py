@@ -15,16 +15,16 @@ from roiqif.study.scans.scans import Scan, kinship_of
 _DIMENSIONS = 64
 _LARGEST_SCORE = 4
 _RANDOM_PAIRS = 5000
-_MOST_PAIRS = 200  # of one grouping, in the first test
-_CHANCE = 0.005  # that any column, or any part of the IDs, passes the first test by luck
-_NEARER = 0.5  # the squared distance within a group, over that between neighbouring groups
+_MOST_PAIRS = 200  # the most pairs that one grouping brings to the first test
+_CHANCE = 0.005  # the chance that any column, or any token of the IDs, passes the first test by luck
+_NEARER = 0.5  # a grouping is confirmed if its squared distances within groups are under this share of those between
 _FEW_SCANS = 3  # larger groups could be sites, which differ in level, so their scans must share a shape
 _LEAST_GROUPS = 5
 _MODELLED_SHARE = 0.9
 
 
 class Sketch:
-    """Sums the ROIs up in a few numbers a scan, which keep the distances between scans: a level, and then a shape."""
+    """Reduces each scan's ROIs to a level and a few random projections, which keep the distances between scans."""
 
     def __init__(self, scans: int) -> None:
         self._rng = np.random.default_rng(0)
@@ -33,7 +33,7 @@ class Sketch:
         self._seen = np.zeros(scans, bool)
 
     def add(self, rows: Array, values: Array) -> None:
-        """`values` has some of an ROI's points, for the scans in `rows`."""
+        """Adds an ROI. `values` has some of its points, for the scans at which the mask `rows` is true."""
         scores = np.empty((len(rows), values.shape[1]))
         standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), np.finfo(float).tiny)
         scores[rows] = standard.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
@@ -46,7 +46,10 @@ class Sketch:
         self._seen |= rows
 
     def result(self) -> Array:
-        """A row a scan, of NaN if it has no values."""
+        """The sketch (scans, 1 + dimensions): each scan's level, then its projections.
+
+        NaN for a scan without values.
+        """
         points = max(self._of_ones[0], 1)
         level = self._sums[:, :1] / points
         shape = (self._sums[:, 1:] - level * self._of_ones[1:]) / np.sqrt(points * _DIMENSIONS)
@@ -70,7 +73,7 @@ def counted_twice(sketch: Array, scans: Sequence[Scan], groupings: Groupings) ->
                 found.append((names[index] if names else "", rows[pairs]))
     if not found:
         return []
-    # Of equals the first is taken, so a column goes before the IDs: it can be named in the remedy.
+    # Of equal groupings the first is taken, so a column goes before the IDs: the remedy can name a column.
     column, pairs = max(found, key=lambda item: item[1].size)
     in_ids = any(not name and np.array_equal(np.unique(other), np.unique(pairs)) for name, other in found)
     return [_warning(scans, column, in_ids, pairs)]
@@ -89,7 +92,7 @@ def _confirmed(sketch: Array, ranks: Array, families: Array, modelled: Array) ->
     same = ranked[:, :-1] == ranked[:, 1:]
     mates = same & small[:, 1:] & unrelated
 
-    # First, against luck: Fisher's combination of each pair's place among pairs that are drawn at random.
+    # The first test rules out luck: Fisher's combination of each pair's rank among pairs that are drawn at random.
     which, place = np.nonzero(mates & (mates.cumsum(axis=1) <= _MOST_PAIRS))
     if not len(which):
         return
@@ -103,7 +106,7 @@ def _confirmed(sketch: Array, ranks: Array, families: Array, modelled: Array) ->
     sums = np.bincount(which, -np.log(shares)[back])[tried]
     alike = gammaincc(counts[tried], sums) < _CHANCE / len(np.unique(sums.round(9)))
 
-    # Then, against real effects: neighbouring IDs share a site or a diagnosis, and neighbouring ages are alike too.
+    # The second rules out real effects: neighbouring IDs share a site or a diagnosis, and similar ages look alike.
     for index in tried[alike].tolist():
         within = np.array([left[index], right[index]])[:, mates[index]]
         near = np.hstack([[order[index, :-lag], order[index, lag:]] for lag in range(1, _FEW_SCANS + 1)])

@@ -10,7 +10,7 @@ _BEYOND_NOISE = 5
 
 
 def run_opposite_ways(left: Array, right: Array) -> bool:
-    """Both are (scans, nodes), with NaN in the gaps."""
+    """Whether one side's mean profile fits the other's far better reversed. Both are (scans, nodes), with NaN gaps."""
     known = (np.isfinite(left).sum(axis=0) > 1) & (np.isfinite(right).sum(axis=0) > 1)
     known = known & known[::-1]
     if known.sum() < _LEAST_NODES:

@@ -14,7 +14,10 @@ _LEAST_AGREEING_TRACTS = 6
 
 
 def mirror_distances(data: RoiData) -> Array:
-    """Each profile's squared distance from the median one, as it is and reversed, over the usual one: (2, scans)."""
+    """Each profile's squared distance from the median profile, as it is and reversed, as (2, scans).
+
+    The distances are divided by the scans' median distance.
+    """
     rows = data.cleaning.rows
     points = data.cleaning.points
     distances = np.full((2, len(rows)), np.nan)

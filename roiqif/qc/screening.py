@@ -37,14 +37,14 @@ _MAY_BE_REAL = "In a patient, this may be the illness itself. In a healthy perso
 
 @dataclass(frozen=True)
 class RoiScreen:
-    """What the checks need of one ROI, with a value a subject."""
+    """What the checks need to know of one ROI. Each array has a value for each scan."""
 
     cleaning: Cleaning
     means: Array  # over each subject's own non-missing voxels
     counts: Array
     above_one: Array
     below_zero: Array
-    mirror: Array | None  # of a tract: its mirror distances
+    mirror: Array | None  # for a tract, its `mirror_distances`
     squared_distance: Array  # from the mean subject, summed over the analysed voxels
 
     @cached_property
@@ -63,14 +63,17 @@ class Screen:
     warnings: list[Problem]
     checksums: dict[str, str]
     lesion_ml: Array  # for each scan; 0 without a mask
-    lesion_count: Array | None = None  # of masks over each voxel, at the grid's preview step
-    mean: Array | None = None  # of the maps, at the grid's preview step
+    lesion_count: Array | None = None  # at each voxel of the preview, the number of masks that cover it
+    mean: Array | None = None  # the mean of the maps, at the grid's preview step
     thumbnails: tuple[Thumbnail, ...] = ()  # thumbnails of the scans that lie farthest from the rest
     sets: tuple[TwoSets, ...] = ()  # their warnings are among `warnings`
-    sketch: Array | None = None  # to tell how alike two scans are
+    sketch: Array | None = None  # the result of `Sketch`, which tells how alike two scans are
 
     def warnings_with(self, scans: Sequence[Scan], groupings: Groupings) -> list[Problem]:
-        """The warnings, with what the table adds. That is joined late, so that an edit of a column screens nothing."""
+        """The warnings, with what the table's columns add to them.
+
+        The table is used only here, so that editing a column does not screen the values again.
+        """
         named = {sets.warning: with_columns(sets, groupings) for sets in self.sets}
         twice = [] if self.sketch is None else counted_twice(self.sketch, scans, groupings)
         return [named.get(warning, warning) for warning in self.warnings] + twice
@@ -141,7 +144,7 @@ def summarise(
     typical = np.array([summary.typical for summary in summaries.values()]) / scale
     outlying, shifted = _find_outliers(distance, typical, used)
 
-    # An outlier is told of by its likely cause, if there is one.
+    # An outlier with a likely cause gets that cause's warning, and not the general one.
     problems.warnings += [two.warning for two in sets]
     in_a_set = np.any([np.zeros(len(ids), bool), *(two.smaller for two in sets)], axis=0)
     backwards = _warn_of_reversals(list(summaries), regions, rois, sets, problems)
@@ -203,7 +206,7 @@ def _warn_of_reversals(
     if not isinstance(regions.space, Profiles):
         return np.zeros(len(subjects), bool)
     backwards = running_backwards(np.array([roi.mirror for roi in rois]))
-    for two in sets:  # where there are two sets, the median profile is nobody's
+    for two in sets:  # where there are two sets, the median profile represents neither
         named = np.array([region.roi in two.warning.rois for region in regions.items])
         backwards &= ~np.outer(named, two.smaller | two.larger)
     has_any = np.asarray(backwards.any(axis=0))

@@ -1,7 +1,6 @@
-"""Splits scans in two where no effect could: one set mirrors the other, or has another anatomy altogether.
+"""Finds splits of the scans that no effect could cause: one set mirrors the other, or has another anatomy.
 
-A group or a site moves the values, but leaves the anatomy's shape. Each function returns which rows form the smaller
-set, or None.
+A group or a site moves the values, but leaves the anatomy's shape.
 """
 
 import numpy as np
@@ -14,12 +13,12 @@ _MOST_COMPONENTS = 8
 _ROWS_PER_COMPONENT = 6
 _ROUNDS = 8
 _EVIDENCE = 3  # the log of the likelihood ratio of two mirrored sets to one
-_LEAST_BALANCE = 0.6  # of the two sets' distances from symmetry
-_OPPOSED = -0.5  # a cosine
+_LEAST_BALANCE = 0.6  # the least ratio of the two sets' distances from symmetry
+_OPPOSED = -0.5  # two sets' means mirror each other if their cosine is below this
 _LEFT_OVER = 0.2
 _LEFT_OVER_IN_SHAPE = 0.02
-_OWN_SHAPE = 0.6  # the correlation of two scans of one set
-_OTHER_SHAPE = 0.3  # that across the sets, over it
+_OWN_SHAPE = 0.6  # the least correlation between two scans of one set
+_OTHER_SHAPE = 0.3  # the most correlation across the sets, as a share of that within them
 
 
 def spaced(count: int, most: int) -> Array:
@@ -28,9 +27,10 @@ def spaced(count: int, most: int) -> Array:
 
 
 def mirrored_set(asymmetry: Array, tries: int = 1) -> Array | None:
-    """`asymmetry` is each scan less its mirror image. Mirroring turns its sign, so two sets lie at m and -m.
+    """A mask of the smaller of two sets of scans that mirror each other, or None if there are no such sets.
 
-    The more tracts are tried, the more evidence each needs.
+    `asymmetry` (scans, points) is each scan less its mirror image. Mirroring reverses its sign, so two sets lie at m
+    and -m. `tries` is the number of tracts that are tried: the more, the more evidence each needs.
     """
     n = len(asymmetry)
     if n < 2 * _LEAST_SET or not asymmetry.any():
@@ -81,7 +81,10 @@ def _difference(one: Array, other: Array) -> float:
 
 
 def unlike_set(values: Array) -> Array | None:
-    """Each set has a clear shape of its own, and the two shapes have little in common."""
+    """A mask of the smaller of two sets of scans with unrelated shapes, or None. `values` is (scans, points).
+
+    Each set must have a clear shape of its own, and the two shapes little in common.
+    """
     if len(values) < 2 * _LEAST_SET:
         return None
     shapes = values - values.mean(axis=1, keepdims=True)
@@ -113,7 +116,7 @@ def _components(values: Array, most: int) -> Array:
 
 
 def _smaller(side: Array) -> Array | None:
-    """Of two equal sets, it is the one without the first row."""
+    """A mask of the smaller of two sets, or None if it is too small. Of equal sets, the one without the first row."""
     side = side != side[0]
     smaller = side if 2 * side.sum() <= len(side) else ~side
     return smaller if smaller.sum() >= _LEAST_SET else None

@@ -8,7 +8,7 @@ from roiqif._linalg import Array
 from roiqif.sources.images.grid import Grid
 
 CUTS = (1, 2)  # coronal and axial
-_STEPS = 50  # to the map's typical value
+_STEPS = 50  # the steps of a stored byte that make up the map's typical value
 
 
 @dataclass(frozen=True)

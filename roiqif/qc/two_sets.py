@@ -16,27 +16,27 @@ from roiqif.qc.thumbnails import CUTS
 from roiqif.sources.regions import Region
 from roiqif.study.scans.groupings import Groupings
 
-_POINTS = 64  # of an ROI
+_POINTS = 64  # the points that are sampled from an ROI
 _LEAST_POINTS = 10
 _PIXELS = 1000
 _FLIPS = ("left to right", "back to front", "upside down")
-_SAME_SET = 0.5  # the scans that two sets share, over those in either
-_COVERED = 0.8  # of the scans, by a tract's two names
-_CHANCE = 0.01  # that any column separates two sets by luck
-_LEAST_EXPLAINED = 0.6  # of the sets' entropy
+_SAME_SET = 0.5  # two sets are the same if they share over this much of the scans in either
+_COVERED = 0.8  # the share of the scans that a tract's two names must cover together
+_CHANCE = 0.01  # the chance that any column separates two sets by luck
+_LEAST_EXPLAINED = 0.6  # the share of the sets' entropy that a column must explain
 _EXCLUDE = "Or list one set under exclude; qc/subjects.tsv has this warning beside each scan of the smaller."
 
 
 @dataclass(frozen=True)
 class TwoSets:
     warning: Problem
-    smaller: Array  # which scans
+    smaller: Array  # a mask of the scans in the smaller set
     larger: Array
 
 
 @dataclass(frozen=True)
 class _Part:
-    """Something of an ROI, for the scans that it has."""
+    """An array that was computed from one ROI, and a mask `rows` of the scans that have the ROI."""
 
     region: Region
     rows: Array
@@ -57,7 +57,7 @@ class Comparison:
         self.sketch = Sketch(len(scans))
 
     def add(self, region: Region, values: Array, present: Array, data: RoiData) -> None:
-        """`values` are as they were read, and `present` says which of them are data."""
+        """Adds an ROI. `values` (scans, points) are as they were read, and `present` marks those that are data."""
         if self._ordered and present.any():
             counts = present.sum(axis=0)
             mean = values.sum(axis=0, where=present)[counts > 0] / counts[counts > 0]
@@ -85,7 +85,7 @@ class Comparison:
             self._unlike.append(_Part(region, rows, _among_all(rows, smaller)))
 
     def sets(self, flips: Sequence[Array] = ()) -> list[TwoSets]:
-        """`flips` has the maps' `asymmetries`."""
+        """Every split of the scans into two sets that was found. `flips` has the maps' `asymmetries`."""
         found = self._flipped(flips) + self._reversed()
         for parts in _agreeing(self._unlike):
             smaller, larger = _sides(parts)
@@ -124,7 +124,10 @@ class Comparison:
         return found
 
     def _renamed(self) -> list[TwoSets]:
-        """Tracts that no scan has both of. Each is paired with the one whose mean profile is nearest."""
+        """The pairs of tracts that may be one under two names, since no scan has both.
+
+        Each tract is paired with the one whose mean profile is nearest.
+        """
         tracts = self._mean_profiles
         if not tracts:
             return []
@@ -236,7 +239,7 @@ def _agreeing(parts: list[_Part]) -> list[list[_Part]]:
 
 
 def _sides(parts: list[_Part]) -> tuple[Array, Array]:
-    """The two sets, by the ROIs' votes."""
+    """Masks of the smaller and the larger set, by the votes of the ROIs that split the scans."""
     votes = np.array([np.where(part.values, 1, -1) * part.rows for part in parts])
     total = np.sign(votes @ votes[0]) @ votes
     one, other = total > 0, total < 0
@@ -244,5 +247,5 @@ def _sides(parts: list[_Part]) -> tuple[Array, Array]:
 
 
 def _names(parts: list[_Part]) -> str:
-    """The ROIs' names, safe to be part of a format string."""
+    """The ROIs' names, with their braces escaped for a format string."""
     return listing([part.region.name for part in parts], 5).replace("{", "{{").replace("}", "}}")
