@@ -31,7 +31,10 @@ class Corrected:
 
     @classmethod
     def of(cls, regions: Regions, search: Search, observed: list[EnhancedMap], largest: list[Array]) -> "Corrected":
-        """`largest` has, for each hypothesis, every draw's largest enhanced value."""
+        """Corrects the observed maps, and finds their clusters.
+
+        `largest` has, for each hypothesis, every draw's largest enhanced value.
+        """
         maps = []
         tests = []
         for enhanced, draws in zip(observed, largest, strict=True):

@@ -27,11 +27,11 @@ class ModelResults:
     maps: list[str]
     tfce: TfceResults | None = None
     unused: tuple[int, ...] = ()  # the model's rows that no ROI kept
-    doubts: tuple[Problem, ...] = ()  # about a response that was derived
+    doubts: tuple[Problem, ...] = ()  # warnings about a response that was derived, such as an asymmetry
 
     @property
     def sample(self) -> Sample:
-        """Who was analysed in at least one ROI."""
+        """The counts of those who were analysed in at least one ROI."""
         return analysed_sample([self])
 
     @property

@@ -1,4 +1,4 @@
-"""A model beside the one that it is like."""
+"""Compares a model's results with those of the model that it names under `like`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +23,10 @@ class OneModel:
 
     @classmethod
     def of(cls, roi: RoiRows, covariate: str, term: str) -> "OneModel":
-        """Without numbers, if the model lacks the term. It may still have the covariate, with another reference."""
+        """A term's results in one model: without numbers, if the model lacks the term.
+
+        The model may still have the covariate, with another reference level.
+        """
         lines = {line.term: line for line in roi.fit.lines(LEAD, covariate)}
         test = roi.fit.test(covariate) if lines else HypothesisTest(covariate)
         return cls(roi.fit.n if lines else nan, lines.get(term, Estimate(LEAD, covariate, term)), test)
@@ -35,7 +38,7 @@ class OneModel:
 
 @dataclass(frozen=True)
 class ComparedTerm:
-    position: int  # of the ROI
+    position: int  # the ROI's position
     roi: RoiRows
     own: OneModel
     base: OneModel

@@ -21,14 +21,17 @@ def bends_along_roi(hypothesis: Hypothesis) -> bool:
 
 
 def reported_lines(fit: RoiSummary, hypothesis: Hypothesis) -> list[Estimate]:
-    """The estimates to report: the robust ones, or averages if those make a curve. A covariate's curve has none."""
+    """The estimates to report: the robust ones, or the ROI's average if the effect is a curve along the ROI.
+
+    A covariate that is itself a curve has none.
+    """
     if hypothesis.meaning.curve:
         return []
     return fit.lines("mean" if bends_along_roi(hypothesis) else LEAD, hypothesis.name)
 
 
 def shown_positions(coefficients: Sequence[tuple[str, str]]) -> list[int]:
-    """The positions of the coefficients that are no part of a curve. Each is given as its covariate and its term."""
+    """The positions of the coefficients that do not belong to a curve. Each is given as its covariate and its term."""
     # In age + age:bs(s), the term age is the curve's constant. The intercept has no covariate, and always stays.
     curved = {covariate for covariate, term in coefficients if covariate and is_curve_coefficient(term)}
     return [
@@ -39,5 +42,5 @@ def shown_positions(coefficients: Sequence[tuple[str, str]]) -> list[int]:
 
 
 def shown_lines(lines: list[Estimate]) -> list[Estimate]:
-    """Those of one method's estimates that are no part of a curve."""
+    """The estimates, of one method, that do not belong to a curve."""
     return [lines[position] for position in shown_positions([(line.covariate, line.term) for line in lines])]

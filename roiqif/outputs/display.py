@@ -44,7 +44,7 @@ class TermNames(dict[str, str]):
         return term
 
     def in_note(self, note: object) -> str:
-        """A note with readable names for its terms. The notes are worded for the TSV files, and so have theirs."""
+        """A note with readable names in place of the TSV files' names for its terms."""
         named = r"(?<=The term ).+?(?= is (?:the effect|from the model) )|(?<=the model without ).+?(?=, and so )"
         return re.sub(named, lambda match: " or ".join(self[term] for term in match[0].split(" or ")), str(note))
 
@@ -76,13 +76,16 @@ class Display:
         return self._given(variable_of(factor)).levels.get(level, level)
 
     def group(self, factor: str, level: str) -> str:
-        """A level that can be understood without its column. A number, a letter or TRUE cannot, and so gets it."""
+        """A level's name, with its column's in front if it is a number, a letter or TRUE, which mean nothing alone."""
         name = self.level(factor, level)
         needs_column = len(name) == 1 or not re.search(r"[^\W\d]", name) or name.casefold() in _ANSWERS
         return f"{self.column(variable_of(factor))} {name}" if needs_column else name
 
     def factor(self, factor: str) -> str:
-        """A formula's factor as a reader would say it. That is its variable, if it is a curve, centred or scaled."""
+        """A formula's factor as a reader would say it.
+
+        A curve, or a centred or scaled factor, is named by its variable.
+        """
         if self._given(factor).name:
             return self.column(factor)
         if wrapped := _WRAPPED.fullmatch(factor):
@@ -103,7 +106,7 @@ class Display:
         return with_unit(capital(self.factor(factor)), self.unit(factor))
 
     def per(self, factor: str) -> str:
-        """What a slope is per, such as "per year of age"."""
+        """The unit of a slope in words, such as "per year of age"."""
         if scaled := re.fullmatch(r"scale\(([^,]*)\)", factor):
             return f"per SD of {self.factor(scaled[1])}"
         if "scale(" in factor:
@@ -157,7 +160,10 @@ class Display:
         return f"({difference})" if bracketed else difference
 
     def _given(self, column: str) -> Words:
-        """As in a formula, case and blanks count only where two headers differ by nothing else."""
+        """The user's words for a column.
+
+        As in a formula, case and blanks count only if two headers differ by no more.
+        """
         alike = (words for header, words in self.columns.items() if header_key(header) == header_key(column))
         return self.columns.get(column) or next(alike, Words())
 
@@ -171,7 +177,7 @@ def variable_of(factor: str) -> str:
 
 
 def factors_in(term: str) -> list[str]:
-    """The pieces of an interaction's name. A colon inside brackets belongs to a level."""
+    """The factors in an interaction's name. A colon inside brackets belongs to a level."""
     return re.split(r":(?![^\[]*\]| )", term)
 
 
@@ -195,5 +201,5 @@ def _in_sentence(name: str) -> str:
 
 
 def _singular(unit: str) -> str:
-    """Such as "year" for "years". Symbols such as ms stay."""
+    """The singular of a unit, such as "year" for "years". Symbols such as ms stay."""
     return re.sub(r"^([a-z]{2,}(?:ch|sh|x))es$|^([a-z]{2,}[^\Wsu])(?<!ie)s$", lambda match: match[1] or match[2], unit)

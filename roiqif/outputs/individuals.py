@@ -27,10 +27,10 @@ _ROI_COLUMNS = ("subject", "visit", "roi", "name", "mean", "expected", "t", "dev
 
 @dataclass(frozen=True)
 class ScoredMeasure:
-    """One measure's scores, with all that is needed to tell of them.
+    """One measure's scores, with all that its tables, maps and pages need.
 
-    `point_values` names an array of the scans that are not controls, by layers, by the points of one ROI after
-    another. Its first layer is t. Profiles have three more: the value, and the two ends of the controls' range.
+    `point_values` is the file of an array (scans that are not controls, layers, points of one ROI after another). Its
+    first layer is t. Profiles have three more: the value, and the two ends of the controls' range.
     """
 
     people: Individuals
@@ -58,7 +58,7 @@ class ScoredMeasure:
         return {row: path for row, path in paths.items() if self.scores.points[row].any()}
 
     def by_roi(self, row: int) -> list[Array]:
-        """A scan's layers by points, for each ROI."""
+        """For each ROI, a scan's values as (layers, points)."""
         layers = np.array(np.load(self.point_values, mmap_mode="r")[np.searchsorted(self.others, row)])
         return np.split(layers, np.cumsum(self.regions.sizes)[:-1], axis=1)
 
@@ -147,7 +147,7 @@ class ScoredMeasure:
 
     @property
     def warnings(self) -> list[Problem]:
-        """Of scans that have values but no score, unless their covariates have been warned of already."""
+        """A warning of the scans that have values but no score, unless their covariates were warned of already."""
         unscored = np.flatnonzero(self.scores.observed.any(axis=1) & np.isnan(self.scores.deviation))
         ids = [self.info.study.ids[row] for row in unscored if not self.people.notes[row]]
         cause = "Not scored: too few controls have values and covariates like theirs."

@@ -24,10 +24,10 @@ class StudyInfo:
     synthetic: bool
     has_images: bool
     scans: tuple[Scan, ...]
-    left_out: tuple[tuple[Scan, str], ...]  # of everything, with the reason
+    left_out: tuple[tuple[Scan, str], ...]  # the scans that are left out of the whole study, with the reason
     min_coverage: float
     warnings: list[Problem]  # about the data, not the models
-    correction: str = field(default="maximum", kw_only=True)  # as asked for
+    correction: str = field(default="maximum", kw_only=True)  # as asked for; `correction_for` decides which is used
     max_missing: float = MAX_MISSING
     binned: bool = False  # the voxels were averaged in bins
     display: Display = field(default_factory=Display, kw_only=True)
@@ -42,7 +42,7 @@ class StudyInfo:
 
     @property
     def row(self) -> str:
-        """What a row of the data is called."""
+        """The word for a row of the data: "scan" or "subject"."""
         return "scan" if self.scans[0].visit else "subject"
 
     @property
@@ -66,7 +66,7 @@ class StudyInfo:
 class Derivation:
     """How a response comes from a measure."""
 
-    kind: str  # of asymmetry
+    kind: str  # the kind of asymmetry
     source: str  # the measure's name
     unpaired: tuple[str, ...]  # the ROIs that it leaves out
 

@@ -19,7 +19,7 @@ from roiqif.records.results import PAPER_METHODS, Estimate, HypothesisTest
 
 _BLOCKS_A_TABLE = 3
 _SIZING_ROWS = 3
-_PARTICIPANTS_WIDTH = 0.85  # of the line, for all columns together
+_PARTICIPANTS_WIDTH = 0.85  # the share of the line's width for all columns together
 _SYMBOLS = {
     **{char: f"\\{char}" for char in "&%$#{}"},
     **{char: f"{{{char}}}" for char in "[]*-`"},  # or they would join the command or letter before them
@@ -247,7 +247,7 @@ def _inference(info: MeasureInfo, results: ModelResults, hypothesis: Hypothesis)
         # A curve has no estimate to print, but its ROI still needs a row.
         for cells in [_estimate_cells(line, test, terms) for line in reported_lines(roi.fit, hypothesis)] or [[]]:
             body.append([*roi_cells, *cells, *p_cells])
-            # These belong to the ROI, so only its first row has them.
+            # The name, n and p-values belong to the ROI, so only its first row has them.
             roi_cells = ["", ""]
             p_cells = ["", "", ""]
     estimate_heads = ["term", "estimate", r"95\% CI"]

@@ -23,7 +23,7 @@ def where_in(model: Model, info: MeasureInfo) -> str:
 def too_few_draws(model: Model, rois: int) -> list[Problem]:
     """Warns if there are too few permutations for an effect in one ROI to be found.
 
-    A lone finding's `p_fdr` is at least the ROIs over the draws.
+    A lone finding's `p_fdr` is at least the number of ROIs divided by the number of draws.
     """
     options = model.spec.options
     if rois * options.floor < LEVEL:

@@ -86,7 +86,7 @@ class MapWriter:
     def write(self, path: Path, values: Array, elsewhere: float, intent: Intent) -> None:
         """Writes one map.
 
-        `values` has one entry a point of the regions, NaN where the map is to hold `elsewhere`.
+        `values` has an entry for each point of the regions, with NaN where the map is to hold `elsewhere`.
         """
         shape = self.regions.volume.grid.shape
         flat = np.full(np.prod(shape), elsewhere, np.float32)

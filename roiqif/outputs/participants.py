@@ -83,7 +83,7 @@ class Participants:
         return list(dict.fromkeys(summary.group for summary in self.summaries))
 
     def rows(self) -> list[tuple[Summary, ...]]:
-        """With a column a group."""
+        """The summaries as the rows of a table with a column for each group."""
         columns = [[summary for summary in self.summaries if summary.group == group] for group in self.groups]
         return list(zip(*columns, strict=True))
 

@@ -11,7 +11,7 @@ from roiqif.records.results import Peak, RoiFit
 from roiqif.sources.regions import Region, Regions
 from roiqif.sources.spaces import pieces
 
-_CRUMB = 0.05  # of an ROI's points
+_CRUMB = 0.05  # a piece with less than this share of an ROI's points is not named
 
 
 def peak_columns(place: tuple[str, ...]) -> tuple[str, ...]:
@@ -39,7 +39,7 @@ def _peaks(regions: Regions, region: Region, fit: RoiFit, hypothesis: str, large
     clear = np.flatnonzero(effects.passing(fit.test(hypothesis).band_t))  # among the analysed points
     if not len(clear):
         return
-    points = np.flatnonzero(fit.kept)[clear]  # the same, among all the ROI's points
+    points = np.flatnonzero(fit.kept)[clear]  # the positions of those points among all the ROI's points
     positions = regions.positions(region)
     ends = regions.ends(region)
     indices = regions.indices(region)[:, points]
@@ -82,7 +82,7 @@ def _touching_sets(indices: Array, t: Array) -> Iterator[Array]:
 
 
 def _piece_name(positions: Array, point: int, least_gap: float, ends: tuple[str, ...]) -> str:
-    """Names the piece that holds a point, or nothing if the ROI is one piece but for crumbs."""
+    """The name of the piece that holds a point; "" if the ROI is one piece, apart from very small ones."""
     piece = pieces(positions, least_gap)
     large = np.flatnonzero(np.bincount(piece) >= _CRUMB * len(piece))
     if len(large) < 2 or not ends:

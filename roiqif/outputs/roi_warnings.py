@@ -10,8 +10,8 @@ from roiqif.study.formula.model import Model
 from roiqif.study.formula.review.curving import advice_to_curve
 
 MOST_ROIS_NAMED = 5
-_MOSTLY_FILLED = 0.5  # of a point's effect. Less is to be expected with a high max_missing, and is only noted
-_SKEWED_SHARE = 0.2  # of the ROIs. Fewer look skewed by chance
+_MOSTLY_FILLED = 0.5  # the share of a point's effect that is warned of. Less is usual with a high max_missing
+_SKEWED_SHARE = 0.2  # the share of the ROIs that must look skewed, since fewer do so by chance
 _OF_SKEW = {
     Flag.NOT_SYMMETRIC: (
         ". A test against zero needs them symmetric, and can otherwise give more false findings than 5%.",

@@ -12,7 +12,10 @@ SPANS_ZERO = (
 
 
 def spans_zero(line: Estimate, test: HypothesisTest) -> bool:
-    """It goes by the uncorrected p, which is significant wherever the corrected one is."""
+    """Whether the test is significant although the interval spans zero.
+
+    It goes by the uncorrected p, which is significant wherever the corrected one is.
+    """
     return test.p < LEVEL and line.ci_low <= 0 <= line.ci_high
 
 

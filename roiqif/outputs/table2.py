@@ -1,4 +1,4 @@
-"""Table 2, with two lines for each ROI: the paper's own, and the one that accounts for anatomy."""
+"""Table 2, with two lines for each ROI: in the form of Guha Niyogi and Zhong, and adjusted for anatomy."""
 
 import math
 from dataclasses import dataclass, replace
@@ -74,14 +74,14 @@ class Column:
 
 @dataclass(frozen=True)
 class Table2:
-    stem: str  # of its files
+    stem: str  # the stem of its files' names
     methods: tuple[str, ...]
     explanation: str
     coefficients: list[tuple[str, str]]  # each one's covariate and term
     tested: list[str]  # the hypotheses whose p_fwer and p_shape the lines have
     lines: list[Line]
-    floor: float = 0.0  # of the p-values
-    for_readers: tuple[str, ...] = ()  # of a manuscript, to whom `explanation`'s advice is not addressed
+    floor: float = 0.0  # the least p that the draws can give
+    for_readers: tuple[str, ...] = ()  # the explanation for a manuscript's readers, without advice to the author
 
     @property
     def title(self) -> str:
