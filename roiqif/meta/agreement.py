@@ -105,7 +105,7 @@ def _warn_of_unknown_design(sites: list[Site], problems: Problems) -> None:
 
 
 def _sites_where(sites: list[Site], holds: Callable[[SiteEstimate], bool]) -> list[str]:
-    """The names of the sites with a usable estimate of which this holds."""
+    """The names of the sites that have a usable estimate for which `holds` is true."""
     return [site.name for site in sites if any(each.usable and holds(each) for each in site.estimates.values())]
 
 
@@ -172,7 +172,7 @@ def _range(span: Span | None) -> str:
 
 
 def _warn_of_numbering(first: Site, second: Site, where: str, problems: Problems) -> None:
-    """One range is another part of a tract that has more nodes, or counts them from elsewhere."""
+    """Warns if the same range of nodes may be another stretch of a tract, since the sites number it differently."""
     if first.nodes is None or first.nodes != second.nodes:
         return
     for tract, ours in first.node_spans.items():

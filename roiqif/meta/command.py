@@ -56,7 +56,7 @@ def _what_to_read(results: list[PooledQuantity]) -> list[str]:
 
 
 def _site_names(folders: list[Path]) -> list[str]:
-    """Names the sites by the part of their paths that tells them apart."""
+    """Names the sites by the piece of their paths that tells them apart."""
     paths = [Path(os.path.abspath(folder)) for folder in folders]
     studies = [path.parent if path.name == "results" else path for path in paths]
     if len(set(studies)) == len(studies):

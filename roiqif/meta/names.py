@@ -23,7 +23,7 @@ class Names:
 
     @classmethod
     def of(cls, sites: list[Site]) -> "Names":
-        """Takes the first site that has any."""
+        """The names from the first site that has a `display`."""
         measures = {key: units.name for site in reversed(sites) for key, units in site.measures.items()}
         return cls(next((site for site in sites if site.display), sites[0]), measures)
 
@@ -56,7 +56,7 @@ class Names:
         return next((words for own, words in self.site.display.items() if header_key(own) == header_key(name)), Words())
 
     def _display(self, parts: list[Part]) -> Display:
-        """The configuration may spell a level otherwise than the tables, so each of these parts' is looked up."""
+        """A Display that also knows these parts' levels as the tables spell them, which the configuration may not."""
         columns = dict(self.site.display)
         for part in parts:
             words = self._words(variable_of(part.factor))

@@ -1,6 +1,6 @@
 """Finds the Cohen's d's that release 0.2.0 made too small: those of a category with three or more levels.
 
-That release took the two compared groups for the whole sample, which is right only if they are.
+That release took the two compared groups for the whole sample, which is right only if there are no others.
 """
 
 import re
@@ -29,7 +29,7 @@ class EffectRow(NamedTuple):
 
 
 def too_small(rows: Sequence[EffectRow], categories: Collection[str], contrasts: Contrasts) -> set[EffectRow]:
-    """Those of a site's rows, from release 0.2.0, whose d is wrong."""
+    """The rows, of a site that used release 0.2.0, whose d is wrong."""
     terms = defaultdict(set)
     for row in rows:
         if row.covariate in categories:
@@ -54,7 +54,7 @@ def too_small(rows: Sequence[EffectRow], categories: Collection[str], contrasts:
 def _contrasts_any(categories: set[str], name: str, contrasts: Contrasts) -> bool:
     """Whether the contrast of this name compares levels of one of the categories."""
     if not isinstance(contrasts, Mapping):
-        return True  # pairwise ones exist only for three levels or more
+        return True  # pairwise contrasts exist only for three levels or more
     expressions = {text.fold(typed): expression for typed, expression in contrasts.items()}
     expression = text.tidy(expressions.get(text.fold(name), "")).replace("`", "")
     return any(re.search(rf"(?<![\w.]){re.escape(category)}\[", expression) for category in categories)

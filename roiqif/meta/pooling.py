@@ -39,7 +39,7 @@ class PooledQuantity:
     sites: dict[str, SiteEstimate]
     random: Pooled
     common: Pooled
-    remarks: str  # on the sites that it lacks, and on what their tables lack
+    remarks: str  # sentences on the sites that it lacks, and on what their tables lack
     synthetic: bool
     p_fdr: float = nan
     common_p_fdr: float = nan

@@ -33,7 +33,7 @@ class Quantity(NamedTuple):
 
 @dataclass(frozen=True)
 class SiteEstimate:
-    name: str  # of the ROI
+    name: str  # the ROI's name
     covariate: str
     n: int
     estimate: float
@@ -70,12 +70,12 @@ class Site:
     model: dict[str, Any]  # its configuration
     measures: dict[str, Units]  # by folded name
     atlas: str | None  # the file's checksum; None for tract profiles
-    roi_digests: dict[str, str]  # these two are empty and None in the results of release 0.1.0
-    references: dict[str, str] | None
+    roi_digests: dict[str, str]  # empty in the results of release 0.1.0
+    references: dict[str, str] | None  # None in the results of release 0.1.0
     synthetic: bool
     estimates: dict[Quantity, SiteEstimate]
-    nodes: Span | None  # the range that was asked for
-    node_spans: dict[str, Span]  # by tract, in its files. These two are empty and None up to release 0.2.0
+    nodes: Span | None  # the range that was asked for; None up to release 0.2.0
+    node_spans: dict[str, Span]  # by tract, the range in the site's files; empty up to release 0.2.0
     covariates: dict[str, Spread] | None  # the numeric ones, by header_key
     display: dict[str, Words] = field(default_factory=dict)  # as its configuration has it
 
@@ -196,7 +196,7 @@ def _read_estimates(
             if method == "mean":
                 means[roi, term] = estimate
 
-    # The column df came with the correction of d.
+    # The release that corrected d also added the column df, so a table that has it is right.
     wrong = set() if table.has("df") else too_small(effects, categories, contrasts)
     for effect in effects:
         mean = means.get((effect.roi, effect.term))
