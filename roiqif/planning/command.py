@@ -37,7 +37,7 @@ class _Planned:
 
 
 def run_power(study: Path, model: str, aim: Aim, output: Path, term: str | None, measure: str | None) -> list[str]:
-    """Returns what to tell the user."""
+    """Runs `roiqif power`: writes the table and the plot, and returns what to tell the user."""
     if not 0 < aim.power < 1:
         raise refuse("--power", f"{aim.power:g} is not between 0 and 1.", "For 80%, write 0.8.")
     if not 0 < abs(aim.size) < np.inf:
@@ -67,7 +67,7 @@ def run_power(study: Path, model: str, aim: Aim, output: Path, term: str | None,
 
 
 def _one_of(flag: str, given: str | None, known: list[str]) -> str:
-    """An effect's size has one term's and one measure's units."""
+    """The term or measure that `flag` names, or the only one. An effect's size applies to just one of each."""
     names = list(dict.fromkeys(known))
     if given is None and len(names) > 1:
         raise refuse(flag, f"The model has several: {listing(names, 20)}.", f"Name one, as in {flag} '{names[0]}'.")

@@ -44,7 +44,7 @@ class PilotTerm:
 
 
 def read_pilot(study: Path, model: str) -> tuple[StudyInfo, list[PilotTerm]]:
-    """From the study's cache if that is current. Otherwise the model is fitted in a scratch folder."""
+    """Reads a model's fits from the study's cache, or fits it in a scratch folder if the cache is out of date."""
     survey = surveyed(study)
     if model not in survey.config.models:
         raise refuse("--model", f"The study has no model '{model}'.", nearest(model, survey.config.models))
@@ -76,7 +76,7 @@ def _terms(results: Path, survey: Survey) -> list[PilotTerm]:
 
 
 def _of_measure(measure: str, info: MeasureInfo, results: ModelResults, fits: list[RoiFit]) -> Iterator[PilotTerm]:
-    """The terms that were tested. A curve's columns have no meaning one by one."""
+    """Yields the terms that were tested, except a curve's, whose columns have no meaning one by one."""
     design = results.model.design
     for hypothesis in results.hypotheses:
         name = hypothesis.name
