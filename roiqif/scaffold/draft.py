@@ -18,7 +18,7 @@ class Draft:
     root: Path  # the folder that holds this tool's files
     scans: list[Scan]
     options: dict[str, Sequence[object]] = field(default_factory=dict)  # by key, such as atlas.image
-    hints: dict[str, str] = field(default_factory=dict)  # for a key that has no option
+    hints: dict[str, str] = field(default_factory=dict)  # by key, what to tell the user if the key has no option
     files: dict[str, str] = field(default_factory=dict)  # to write into the study
     all_measures: list[str] = field(default_factory=list)  # empty unless there are several
     is_skeleton: bool = False
@@ -27,7 +27,7 @@ class Draft:
     suggestions: dict[str, tuple[object, str]] = field(default_factory=dict)  # optional keys: a value and a comment
     orders: dict[str, list[str]] = field(default_factory=dict)  # by measure, the names of the maps in its stack
     knows_everyone: bool = True  # whether `scans` has all who are in the data
-    elsewhere: dict[str, Path] = field(default_factory=dict)  # by subject, other results that they are in
+    elsewhere: dict[str, Path] = field(default_factory=dict)  # by subject, the folder of other results that they are in
 
     @property
     def stacked(self) -> list[str]:
@@ -48,7 +48,7 @@ class Draft:
             self.hints[key] = hint
 
     def to_do(self) -> list[str]:
-        """What is left to the user. Of several options none is picked."""
+        """The tasks that are left to the user, such as choosing among a key's options."""
         tasks = []
         for key, options in self.options.items():
             if not options:

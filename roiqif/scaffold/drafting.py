@@ -26,7 +26,7 @@ def draft_study(typed: Path, study: Path) -> tuple[dict[str, str], list[str]]:
         raise refuse(typed, "The folder does not exist.", "Correct the path after --from.")
     folder = Folder.of(path)
     draft = _recognise(folder)
-    if not draft.root.is_relative_to(path):  # only a part was named, such as one subject's folder
+    if not draft.root.is_relative_to(path):  # only a subfolder was named, such as one subject's
         folder = Folder.of(draft.root)
         draft = _recognise(folder, draft.kind)
 
@@ -74,7 +74,10 @@ def _recognise(folder: Folder, kind: str | None = None) -> Draft:
 
 
 def _without_by_products(drafts: list[Draft]) -> list[Draft]:
-    """ENIGMA's protocol runs TBSS, AFQ-Browser copies the profiles, and tractometry leaves FA in subjects' spaces."""
+    """The drafts, without those that are by-products of another tool's run.
+
+    ENIGMA's protocol runs TBSS, AFQ-Browser copies the profiles, and tractometry leaves FA in subjects' spaces.
+    """
     if any(draft.kind == "ENIGMA-DTI" for draft in drafts):
         drafts = [draft for draft in drafts if draft.kind != "TBSS"]
     if any(draft.kind == "pyAFQ" and not is_browser_copy(draft.root) for draft in drafts):

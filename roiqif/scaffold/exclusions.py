@@ -19,7 +19,7 @@ _OTHER_NUMBERS = re.compile(r"(?<![^/_])(ses|run|echo|res)-[^/_.]+")
 
 
 def offer_exclusions(draft: Draft, table: SeenTable, folder: Folder) -> None:
-    """Excludes those in the table of whom there is no trace. Anyone who may have data is left to the user."""
+    """Excludes the table's subjects of whom no data can be traced. Anyone who may have data is left to the user."""
     if not draft.knows_everyone:
         return
     scanned = {scan.key[0]: scan.subject for scan in draft.scans}
@@ -55,7 +55,10 @@ def _spelling_task(misspelled: list[str], in_data: str) -> str:
 
 
 def _paths_around(folder: Folder, top: Path) -> Iterator[tuple[Path, str]]:
-    """The folder's files and, if the table lies above it in `top`, its neighbours. Each is also given from there."""
+    """Yields the folder's files and, if the table lies above it in `top`, the neighbouring paths.
+
+    Each comes with its path relative to the folder that was searched.
+    """
     for file in folder.files:
         yield file, str(file.relative_to(folder.path))
     if top in folder.path.parents:

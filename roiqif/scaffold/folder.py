@@ -40,5 +40,5 @@ class Folder:
 
 
 def is_browser_copy(folder: Path) -> bool:
-    """Whether the folder is part of a site of AFQ-Browser, which holds copies of the profiles and the subjects."""
+    """Whether the folder lies in an AFQ-Browser site, which holds copies of the profiles and the subjects."""
     return any(re.fullmatch(r"(?i)afq[_-]browser", name) for name in folder.parts)

@@ -24,7 +24,7 @@ rule all:
     input:
         ALL_RESULTS,
 """
-# In place of the demo's model.
+# Replaces the demo's model in the configuration that plain `roiqif init` writes.
 _USUAL_MODEL = """\
   main:                                # any number of models; the name is the folder in results/
     formula: group                     # what to test: a column of groups or scores; also `group * age`, or `1`

@@ -1,1 +1,1 @@
-"""The folders that other tools leave behind, a module a tool."""
+"""Recognises the folders that other tools leave behind, with a module for each tool."""

@@ -64,7 +64,7 @@ def _offer_atlases(draft: Draft, atlases: list[Path]) -> None:
     draft.offer("atlas.image", atlases)
     tables = [file.with_name(re.sub(IMAGE, ".tsv", file.name)) for file in atlases]
     tables = [table for table in tables if table.exists()]
-    if len(atlases) > 1 and len(tables) == 1:  # its names would go to whichever atlas is chosen
+    if len(atlases) > 1 and len(tables) == 1:  # the one table's names would go to whichever atlas is chosen
         draft.offer("atlas.labels", [], f"optional: the ROIs' names. {tables[0]} has those of the atlas beside it.")
     else:
         draft.offer("atlas.labels", tables)
