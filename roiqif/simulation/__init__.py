@@ -1,1 +1,1 @@
-"""The simulation scenarios of the paper, and the demo study."""
+"""The simulation scenarios of Guha Niyogi and Zhong, and the demo studies."""

@@ -14,7 +14,7 @@ CHANGE = -0.008  # FA a year, in patients only
 INJURED = "002"
 INJURY = "Temporal band L"
 INJURY_SIZE = -0.08
-_VISIT_NOISE = 0.4  # of the size of the differences between subjects
+_VISIT_NOISE = 0.4  # as a share of the differences between subjects
 
 _README = f"""\
 Synthetic data, made by `roiqif init --demo-visits`. They describe no real person, and the tracts are invented.

@@ -1,4 +1,4 @@
-"""Runs the paper's simulation study and summarises it in the paper's columns."""
+"""Runs the simulation study of Guha Niyogi and Zhong, and summarises it in the columns of their tables."""
 
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor

@@ -1,4 +1,4 @@
-"""The paper's twelve error processes, and its covariates."""
+"""The twelve error processes of Guha Niyogi and Zhong, and their covariates."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -59,7 +59,7 @@ SCENARIOS: dict[str, Callable[[], Array]] = {
 
 @cache
 def error_loadings(scenario: str) -> Array:
-    """F, with errors zF for standard normal z, and so covariance FᵀF."""
+    """The matrix F (components, times) for which zF, with standard normal z, has the errors' covariance FᵀF."""
     return SCENARIOS[scenario]()
 
 
