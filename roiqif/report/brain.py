@@ -16,7 +16,7 @@ from roiqif.report import canvas
 from roiqif.sources.images.grid import Grid
 from roiqif.sources.regions import Regions
 
-_ENDS = (("P", "A"), ("L", "R"), ("L", "R"))  # of the plane that cuts x, y or z
+_ENDS = (("P", "A"), ("L", "R"), ("L", "R"))  # the directions at the left and right of a slice through x, y or z
 _PANEL = 1.13
 _GAP = 0.04
 _MARGIN = 0.2
@@ -52,7 +52,7 @@ class Brain:
         return (low + high) / 2, min(extent + margin * whole, whole)
 
     def plane_name(self, cut: int, through: Array) -> str:
-        """Such as "z = 12 mm", for the plane through these indices."""
+        """The title of the plane through these indices, such as "z = 12 mm"."""
         return f"{'xyz'[cut]} = {millimetres(self.grid.world(through[:, None])[cut, 0])} mm"
 
     def plane(self, cut: int, index: int) -> Array:
@@ -68,7 +68,7 @@ class Brain:
         size: int = _PIXELS,
         shades: tuple[float, float] | None = None,
     ) -> Array:
-        """A square picture, top row first: a plane at the preview step, under an overlay with a value a voxel."""
+        """A square picture, top row first: a plane at the preview step, under an overlay of voxels' values."""
         centre, side = frame
         across, up = (axis for axis in range(3) if axis != cut)
         steps = (np.arange(size) + 0.5) / size * side - side / 2

@@ -34,7 +34,7 @@ _POINTS_AN_INCH = 72
 _IMAGE_DPI = 100
 MOST_DOTS = 400  # in one figure, to keep its file small
 LETTER = 0.056  # inches that a letter is wide
-LINE = 0.115  # and that a line is high
+LINE = 0.115  # inches that a line is high
 
 Place = tuple[float, float, float, float]  # left, bottom, width and height, as fractions of the figure
 
@@ -208,7 +208,7 @@ def add_axes(figure: Any, left: float, bottom: float, width: float, height: floa
 
 
 def sheet(height: float, kind: str = "", width: float = WIDTH) -> Axes:
-    """One bare axes whose units are inches, for figures of many small parts."""
+    """One bare axes whose units are inches, for figures of many small panels."""
     axes = add_axes(new_figure(height, kind, width), 0, 0, width, height)
     axes.set_axis_off()
     axes.set_xlim(0, width)
@@ -252,7 +252,7 @@ def key_height(names: list[str], width: float = WIDTH) -> float:
 
 
 def key(figure: Any, entries: list[tuple[str, str, str]]) -> None:
-    """A symbol, its colour and its name, along the top. matplotlib's legend takes as long as the rest of a chart."""
+    """Draws a key along the top, from entries of symbol, colour and name. matplotlib's legend is far slower."""
     across, up = figure.get_size_inches()
     for row, line in enumerate(key_lines([name for *_, name in entries], across)):
         x = (across - sum(LETTER * len(entries[i][2]) + 0.3 for i in line)) / 2 + 0.15

@@ -17,9 +17,9 @@ from roiqif.report.leading import leading_column
 class Course:
     curve: FittedCurve
     variable: str
-    is_polynomial: bool  # and not a spline, which can follow a plateau
-    what: str  # that the curve is of, such as "FA" or "difference in FA (patient minus control)"
-    stretches: list[Stretch]  # those that may be named
+    is_polynomial: bool  # false for a spline, which can follow a plateau
+    what: str  # what the curve shows, such as "FA" or "difference in FA (patient minus control)"
+    stretches: list[Stretch]  # the rises and falls that a sentence may name
 
 
 def course_of(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> Course | None:

@@ -14,7 +14,7 @@ from roiqif.report.verdict import signs, verdict
 from roiqif.report.wording import effect_of, not_detected, quantity, relation, with_interval
 
 _MOST_LISTED = 10
-_MOST_NAMED = 40  # beyond those that are listed
+_MOST_NAMED = 40  # the most further findings that are named, beyond those that are listed
 
 
 @dataclass(frozen=True)

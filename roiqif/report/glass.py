@@ -42,10 +42,10 @@ class BrainMap:
     indices: Array
     values: Array
     shown: Array
-    peak: int  # where the viewer opens
-    limit: float  # of the colours
+    peak: int  # the index of the voxel at which the viewer opens
+    limit: float  # the largest value of the colour scale
     what: str
-    regions: Regions  # whose points these are
+    regions: Regions  # the ROIs that these voxels belong to
     elsewhere: str = "No value"
 
     @cached_property

@@ -18,7 +18,7 @@ from roiqif.study.formula.model import Model
 class Group:
     name: str
     colour: str
-    rows: Array  # which of the model's
+    rows: Array  # a mask of the model's rows
 
 
 def groups_of(info: MeasureInfo, model: Model, hypothesis: Hypothesis, factors: tuple[str, ...]) -> list[Group]:
@@ -59,7 +59,7 @@ def _split_number(display: Display, factor: str, values: Array, most_ranges: int
 
 
 def _range_name(display: Display, factor: str, ends: str) -> str:
-    """Such as "age 50 to 61 years". Under within(), the values are distances from the subject's own mean."""
+    """A range's name, such as "age 50 to 61 years". Under within(), values are distances from the subject's mean."""
     name = display.factor(variable_of(factor))
     unit = display.unit(factor)
     text = f"{ends} {unit}" if unit and name.startswith(unit) else f"{name} {ends} {unit}".strip()

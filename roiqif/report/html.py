@@ -29,7 +29,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def _figure_rows(pictures: list[Any]) -> list[list[Any]]:
-    """Rows of two, and of three where one would be left over. A wide figure has a row to itself."""
+    """The pictures in rows of two, or of three where one would be left over. A wide figure has a row to itself."""
     rows = []
     for wide, neighbours in groupby(pictures, key=lambda picture: picture.wide):
         run = list(neighbours)

@@ -37,8 +37,8 @@ from roiqif.report.views import MeasureView, RoiView
 _MOST_SUBJECTS_NAMED = 200
 _MOST_OUTLIERS_NAMED = 50
 _MOST_ROWS_IN_VIEW = 60
-_MOST_OVERVIEWS = 6  # of a model: each takes a while
-_MOST_VIEWERS = 2  # of a model: each takes about a megabyte
+_MOST_OVERVIEWS = 6  # the most overview figures of a model, since each is slow to draw
+_MOST_VIEWERS = 2  # the most slice viewers of a model, since each takes about a megabyte
 
 
 def index_page(
@@ -98,7 +98,7 @@ def _who_was_analysed(study: StudyInfo, models: list[Collated]) -> str:
 
 
 def clearest_first(views: list[MeasureView]) -> Iterator[tuple[MeasureView, Hypothesis]]:
-    """Each measure's hypotheses that could be tested."""
+    """Each measure's hypotheses that could be tested, from the least corrected p on."""
     ranked: list[tuple[float, int, MeasureView, Hypothesis]] = []
     for view in views:
         for hypothesis in view.results.hypotheses:
@@ -118,7 +118,7 @@ def overview(view: MeasureView, hypothesis: Hypothesis) -> tuple[Drawing, BrainM
 
 
 def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, Any]]:
-    """By measure and hypothesis. Only the clearest maps get figures."""
+    """What the TFCE sections show, by measure and hypothesis. Only the clearest maps get figures."""
     tests = []
     for view in views:
         if view.results.tfce:
@@ -144,7 +144,7 @@ def _tfce_sections(views: list[MeasureView]) -> dict[tuple[str, str], dict[str, 
 
 
 def _model(collated: Collated, views: list[MeasureView], rates: list[list[PlaceboCount]] | None) -> dict[str, Any]:
-    """`rates` are the placebo's, by measure, if it was run."""
+    """What a model's section shows. `rates` are the placebo's counts by measure, if it was run."""
     pictures = {}
     viewers = {}
     # A model that is like another is read beside that one, whose figures it would nearly repeat.
@@ -226,7 +226,7 @@ def _measure(view: MeasureView, overviews: dict[tuple[str, str], Any], rates: li
 
 
 def _reading_order(tests: list[HypothesisTest]) -> list[int]:
-    """The atlas's order, unless the table is so long that it scrolls and would hide the findings."""
+    """The order of a table's rows: the atlas's, or by p if the table scrolls and would hide the findings."""
     if len(tests) <= _MOST_ROWS_IN_VIEW:
         return list(range(len(tests)))
     return np.lexsort([[test.p for test in tests], [test.p_fwer for test in tests]]).tolist()

@@ -102,7 +102,7 @@ def profile_sheet(measure: ScoredMeasure, row: int) -> Drawing:
 
 
 def _profile(axes: Axes, box: canvas.Place, nodes: Array, piece: Array, curves: Array, colour: str) -> None:
-    """`curves` are the values and the range's two ends. No line bridges a gap."""
+    """Draws one tract's values on the controls' range, with breaks at gaps. `curves` are the values and both ends."""
     left, bottom, width, height = box
     low, high = float(np.nanmin(curves)), float(np.nanmax(curves))
     x = left + width * (nodes - nodes.min()) / (np.ptp(nodes) or 1)

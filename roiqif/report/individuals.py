@@ -53,7 +53,7 @@ class ScoredStudy:
 
     @cached_property
     def pages(self) -> dict[str, list[int]]:
-        """Those of `others` whose page is drawn."""
+        """The entries of `others` whose page is drawn."""
         if len(self.others) <= MOST_PAGES:
             return self.others
         stands_out = np.any([measure.scores.stands_out for measure in self.measures], axis=0)
@@ -129,7 +129,7 @@ class ScoredStudy:
         }
 
     def _warnings(self, rows: list[int]) -> list[str]:
-        """Those about this person, or about ROIs. None may name another person."""
+        """The warnings about this person, or about ROIs. One that names another person is replaced by a pointer."""
         study = self.study.info
         own = {study.ids[row] for row in rows}
         everyone = (*study.scans, *(scan for scan, _ in study.left_out))
@@ -156,7 +156,7 @@ def _flagged_rois(measure: ScoredMeasure, row: int) -> list[str]:
 
 
 def _direction(t: float) -> str:
-    """An ROI can deviate both ways at once, and then its mean says little."""
+    """The direction in brackets, if t is clear. An ROI can deviate both ways at once, and then has none."""
     if abs(t) >= _CLEAR_T:
         return " (higher)" if t > 0 else " (lower)"
     return ""

@@ -5,7 +5,7 @@ from roiqif.records.results import LEVEL
 
 
 def leading_column(roi: RoiRows, name: str) -> int:
-    """Of a covariate's several columns, the one to speak of.
+    """The position of the column to speak of, among a covariate's several.
 
     It is the clearest in the ROI's average, unless a peak is the better evidence. When an effect is focal, which
     average is the clearest is mostly chance.

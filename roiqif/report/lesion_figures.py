@@ -46,7 +46,7 @@ def lesion_overlap(quality: Quality, background: brain.Brain) -> Iterator[Drawin
 
 
 def scan_counts(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
-    """The scans with a value at each analysed point. Under the usual limit, all points have nearly all scans."""
+    """Figures of the scans with a value at each analysed point; none under the usual limit, where nearly all have."""
     if roi.info.study.max_missing <= MAX_MISSING:
         return
     observed = roi.observed

@@ -65,7 +65,7 @@ def _span(values: list[int]) -> str:
 
 
 def main_methods(analyses: Sequence[Analysis]) -> str:
-    """A paragraph for a paper's main text. What the models share is said once."""
+    """A paragraph for a manuscript's main text. What the models share is said once."""
     if not analyses:
         return ""
     study = analyses[0][0].study
@@ -102,7 +102,7 @@ def main_methods(analyses: Sequence[Analysis]) -> str:
 
 
 def _in_models(analyses: Sequence[Analysis], holds: Callable[[MeasureInfo, ModelResults], bool]) -> str | None:
-    """The models of which something holds, with a blank before them. Empty if it is all, and None if it is none."""
+    """A phrase such as " in model a" for the models where `holds` is true: "" if it is all, and None if it is none."""
     names = list(dict.fromkeys(results.name for info, results in analyses if holds(info, results)))
     if len(names) == len({results.name for _, results in analyses}):
         return ""

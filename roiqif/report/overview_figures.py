@@ -24,9 +24,10 @@ _CELL = 0.85
 
 
 def forests(view: MeasureView, hypothesis: Hypothesis) -> Iterator[Drawing]:
-    """A forest plot for each of a hypothesis's columns; of many, for those that most findings speak of.
+    """A forest plot for each of a hypothesis's columns; if they are many, for those that lead the most findings.
 
-    One too tall for a page comes in two halves on one scale. A curve gets none: its columns mean nothing one by one.
+    A plot that is too tall for a page comes in two halves on one scale. A curve gets none, since its columns mean
+    nothing one by one.
     """
     if hypothesis.meaning.curve:
         return

@@ -1,4 +1,4 @@
-"""The diagnostics of the paper's estimator."""
+"""The diagnostic figures of the estimator of Guha Niyogi and Zhong."""
 
 from collections.abc import Iterator
 

@@ -16,7 +16,7 @@ def place_text(peak: Peak | Cluster) -> str:
 
 
 def where(peak: Peak) -> str:
-    """Such as "at nodes 3 to 9", or "towards the left end, at x = …"."""
+    """A peak's place in words, such as "at nodes 3 to 9", or "towards the left end, at x = …"."""
     if not peak.ends:
         return f"at {place_text(peak)}"
     if peak.piece:

@@ -35,9 +35,9 @@ def coverage_sentence(quality: Quality) -> str:
 
 
 def _coverage(quality: Quality) -> np.ndarray:
-    """The share of points with a value, ROIs by scans.
+    """The share of points with a value, as (ROIs, scans).
 
-    NaN for an ROI that nobody has, and for a scan that lacks the measure: the warnings name those.
+    It is NaN for an ROI that nobody has, and for a scan that lacks the measure, which the warnings name.
     """
     coverage = np.array([roi.cleaning.coverage for roi in quality.screen.rois])
     return np.where(coverage.any(axis=1, keepdims=True) & coverage.any(axis=0), coverage, np.nan)

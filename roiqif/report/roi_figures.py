@@ -17,7 +17,7 @@ from roiqif.report.grouping import Group, groups_of, mean_and_margin
 from roiqif.report.leading import leading_column
 from roiqif.report.views import Bins, RoiView
 
-MOST_COLUMNS = 3  # of a covariate's effects; the tables hold the rest
+MOST_COLUMNS = 3  # the most columns of a covariate that are drawn; the tables hold the rest
 _ZONE = "#d9d9d9"
 
 
@@ -26,7 +26,7 @@ def finding_figures(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
 
 
 def _of_curve(roi: RoiView, hypothesis: Hypothesis) -> Iterator[Drawing]:
-    """A curve's columns have no meaning one by one, so the test statistic shows where its effect lies."""
+    """The figures of a curve. Its columns have no meaning one by one, so the statistic shows where its effect lies."""
     yield from curve_figures(roi, hypothesis)
     yield group_profiles(roi, hypothesis)
     if roi.fit.test(hypothesis.name).band_t > 0:
@@ -125,7 +125,8 @@ def effect_profile(roi: RoiView, hypothesis: Hypothesis, column: int, along_s: b
     at = bins.line(bins.at)
     is_alone = len(hypothesis.side.parts) == 1
     has_zone = threshold > 0 and not (is_alone and bins.pool_points)
-    has_dots = is_alone and effects.passing(threshold).any()  # with several columns, they would blame each of them
+    # With several columns, dots would suggest that each of them passes.
+    has_dots = is_alone and effects.passing(threshold).any()
     shaped = effects.fitted is not None and hypothesis.shape_columns != [""]
     shaped &= along_s or not (roi.info.study.has_images and "s" in roi.model.locations)
     key = [("▬", BLUE, "effect")]

@@ -22,7 +22,7 @@ from roiqif.report.tfce_figures import TfceView
 from roiqif.report.verdict import verdict
 from roiqif.report.views import RoiView
 
-_MOST_FIGURE_BYTES = 600_000  # of a measure, so that its page stays under 1 MB
+_MOST_FIGURE_BYTES = 600_000  # for each measure, so that the page stays under 1 MB
 
 
 def roi_page(measures: list[RoiView], joint: list[JointTest], files: list[str]) -> str:

@@ -9,7 +9,7 @@ from roiqif.report.views import RoiView
 
 
 def roi_viewer(roi: RoiView, hypothesis: Hypothesis) -> str:
-    """The effect of the strongest peak's column, or a curve's test statistic. Empty if there is no peak to go to."""
+    """The viewer's data: the effect of the strongest peak's column, or a curve's statistic. "" if there is no peak."""
     peaks = roi.result.peaks_of(hypothesis.name)
     if not (peaks and roi.whole.brain):
         return ""

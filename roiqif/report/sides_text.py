@@ -37,7 +37,7 @@ def explanation(infos: list[MeasureInfo], model: Model) -> str:
 
 
 def introduction(infos: list[MeasureInfo], model: Model) -> str:
-    """What stands above a model's findings."""
+    """The text that stands above an asymmetry model's findings."""
     other = model.spec.unlike
     apart = f"Model {other} gave this one its keys, but has another response, so the two are not set side by side."
     return f"{explanation(infos, model)} {apart if other else ''}".strip()

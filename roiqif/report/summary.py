@@ -41,7 +41,7 @@ def varies_with_place(hypothesis: Hypothesis) -> bool:
 
 
 def reported(roi: RoiRows, hypothesis: Hypothesis) -> list[Reported]:
-    """A covariate's curve has one entry, with its test alone."""
+    """An ROI's estimates to report for a hypothesis. A covariate's curve has one entry, with its test alone."""
     name = hypothesis.name
     test = roi.fit.test(name)
     lines = reported_lines(roi.fit, hypothesis)

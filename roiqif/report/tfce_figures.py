@@ -140,7 +140,7 @@ class TfceView:
             axes.imshow(colours[None, piece == number], extent=extent, interpolation="none", aspect="auto")
 
     def part_in(self, roi: RoiView) -> Iterator[Drawing]:
-        """The figure of an ROI's part of the clusters, if it has any."""
+        """Yields the figure of the clusters inside an ROI, if it has any."""
         columns = self._regions.items[roi.index].columns
         if self._found[columns].any():
             yield self._roi_slices(roi, columns, roi.whole.brain) if roi.whole.brain else self._roi_nodes(roi, columns)

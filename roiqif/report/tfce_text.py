@@ -52,7 +52,7 @@ def colours(info: MeasureInfo, hypothesis: Hypothesis, marks: str = "clusters") 
 
 
 def in_roi(corrected: Corrected, hypothesis: str, index: int, point: str) -> str:
-    """An ROI's part of the map."""
+    """A sentence on the TFCE clusters inside one ROI."""
     region = corrected.regions.items[index]
     columns = region.columns
     whole = corrected.map_of(hypothesis)

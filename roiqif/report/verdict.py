@@ -82,7 +82,7 @@ def _by_peak(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis, p: str) ->
     local = _statement(info, hypothesis, peak.column, peak.effect, peak.effect / peak.t)
     local += f" at the peak of an effect in part of the {region}" if uneven else " at the peak"
     side = higher_side(info, hypothesis, peak.column, peak.effect)
-    if _has_several_columns(hypothesis):  # p is of them all, so it must not stand beside one
+    if _has_several_columns(hypothesis):  # p tests all the columns together, so it must not stand beside one of them
         return f"{_depends(info, hypothesis)} ({p}), {where}. {local}.{side}"
     alike, opposite = _split_by_sign(peaks[1:], peak.effect)
     also = f" The effect also stands out {places.places_of(alike)}." if alike else ""
@@ -104,7 +104,7 @@ def _average(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
 
 
 def _ruled_out(info: MeasureInfo, roi: RoiRows, hypothesis: Hypothesis) -> str:
-    """What a result without a finding excludes. With several columns, the largest bound holds for each."""
+    """A sentence on the effect sizes that the data rule out. With several columns, the largest bound holds for each."""
     bounds = [size.bound for size in roi.fit.sizes_of(hypothesis.name)]
     if not all(bound > 0 for bound in bounds):
         return ""
@@ -132,10 +132,11 @@ def _split_by_sign(peaks: list[Peak], effect: float) -> tuple[list[Peak], str]:
 
 
 def size_text(info: MeasureInfo, size: EffectSize, hypothesis: Hypothesis, against: float = 1) -> str:
-    """d for two groups, and r for a slope. Where those are absent or would mislead, the effect in SDs.
+    """An effect size in words: d for two groups, r for a slope, or else the effect in SDs.
 
-    A slope in SDs depends on its covariate's unit, so it comes with that unit, and with a correlation.
-    `against` is an estimate whose direction the sentence has given in words. Sizes then count in that direction.
+    SDs are used where d and r are absent or would mislead. A slope in SDs depends on its covariate's unit, so it comes
+    with that unit, and with a correlation. `against` is an estimate whose direction the sentence has given in words.
+    Sizes then count in that direction.
     """
     if hypothesis.meaning.curve or not math.isfinite(size.standardised):
         return ""

@@ -13,7 +13,7 @@ from roiqif._linalg import Array
 from roiqif.records.numbers import number
 from roiqif.report.brain import Brain
 
-_GREYS = 50  # of the background: more would only make the page larger
+_GREYS = 50  # the background's grey levels: more would only make the page larger
 _COLOURS = 65
 
 
@@ -30,12 +30,12 @@ class Layer:
 
 
 def viewer_id(*names: str) -> str:
-    """The same on every page, so that a peak's link can name a viewer whatever letters the names have."""
+    """A viewer's HTML id. It is the same on every page, and safe in a link whatever letters the names have."""
     return "viewer-" + hashlib.sha256(json.dumps(names).encode()).hexdigest()[:8]
 
 
 def viewer_data(background: Brain, layer: Layer, scale: ScalarMappable, start: Array, around: Array) -> str:
-    """JSON, with every voxel's own value. The slices frame the voxels `around`, and open at the indices `start`."""
+    """The viewer's data as JSON. The slices frame the voxels `around`, and open at the indices `start`."""
     grid = background.grid
     step = grid.preview_step
     centre, side = background.frame(around)

@@ -25,7 +25,7 @@ _CLEAREST_ROIS = 3
 
 @dataclass(frozen=True)
 class MeasureView:
-    """One model in one measure. The large parts are fetched by the ROI's position."""
+    """The results of one model in one measure. Large records are loaded on demand, by the ROI's position."""
 
     info: MeasureInfo
     results: ModelResults

@@ -21,7 +21,7 @@ _PHRASE_END = r"(?= and (?:at|where|with|assuming) |, relative|$)"
 
 
 def joined(names: Iterable[str]) -> str:
-    """Such as "a, b and c"."""
+    """The names as a list in words, such as "a, b and c"."""
     *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -33,7 +33,7 @@ def region(info: MeasureInfo) -> str:
 
 
 def mean_of(info: MeasureInfo) -> str:
-    """Such as "mean FA", but never "mean mean diffusivity"."""
+    """The measure's mean in words, such as "mean FA", but never "mean mean diffusivity"."""
     return f"{'average' if info.name.casefold().startswith('mean') else 'mean'} {info.name}"
 
 
@@ -42,12 +42,12 @@ def amount(info: MeasureInfo, size: str) -> str:
 
 
 def per_units(info: MeasureInfo, parts: Sequence[Part]) -> str:
-    """What a column's effect is per, such as "per year of age". Empty if the column only compares levels."""
+    """The units of a column's slopes, such as "per year of age". Empty if the column only compares levels."""
     return " and ".join(info.study.display.per(part.label) for part in _slopes(parts))
 
 
 def _slopes(parts: Sequence[Part]) -> list[Part]:
-    """Change within subjects comes first, since that is what the other factors are said to modify."""
+    """The parts that are slopes. Change within subjects comes first, since the others are said to modify it."""
     slopes = [part for part in parts if part.level is None]
     return sorted(slopes, key=lambda part: not part.factor.startswith("within("))
 
@@ -68,7 +68,7 @@ def compared(info: MeasureInfo, hypothesis: Hypothesis, part: Part) -> tuple[str
 
 
 def topic(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """What is tested."""
+    """What a hypothesis tests, as a noun phrase such as "age" or "ALS against controls"."""
     spoken = info.study.display.factor
     if hypothesis.against_zero:
         return "the mean"
@@ -98,25 +98,25 @@ def subject(info: MeasureInfo, hypothesis: Hypothesis) -> str:
 
 
 def by_groups(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """What a figure's curves are of, for its caption."""
+    """The groups of a figure in words, such as "by group", for its caption."""
     return "in everyone" if hypothesis.against_zero else f"by {grouping(info, hypothesis)}"
 
 
 def effect_of(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """What is tested, to start a sentence."""
+    """What is tested, to start a sentence, such as "The effect of age on FA"."""
     if hypothesis.against_zero:
         return f"The {mean_of(info)}"
     return f"The effect of {topic(info, hypothesis)} on {info.name}"
 
 
 def grouping(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """What a figure's groups are made of."""
+    """The factors that make a figure's groups, in words."""
     return joined(map(info.study.display.factor, hypothesis.about))
 
 
 def condition(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """The words that must follow every claim, with a blank before them."""
-    # A slope's name says so already.
+    """The condition under which the effect holds, such as " at age 0", to follow every claim; or ""."""
+    # Only a category needs "between subjects", since a slope's name has it already.
     between = any(part.level and part.factor.startswith("between(") for part in hypothesis.side.parts[0])
     words = [_renamed(info.study.display, hypothesis.meaning.condition), "between subjects" if between else ""]
     text = ""
@@ -126,7 +126,7 @@ def condition(info: MeasureInfo, hypothesis: Hypothesis) -> str:
 
 
 def _renamed(display: Display, text: str) -> str:
-    """A condition in the user's words. The model keeps it in the table's, which the TSV files' notes need."""
+    """A condition in the user's words. The model keeps the table's names, which the TSV files' notes need."""
 
     def at(match: re.Match[str]) -> str:
         return f"at {display.renamed(match[1])} {match[2]} {display.unit(match[1])}".removesuffix(" ")
@@ -142,7 +142,7 @@ def _renamed(display: Display, text: str) -> str:
 
 
 def relation(info: MeasureInfo, hypothesis: Hypothesis) -> tuple[str, str]:
-    """That there is an effect, as a clause; and as a noun, which lacks the condition."""
+    """Two wordings of the effect: a clause, such as "FA is associated with age", and a noun without the condition."""
     measure = info.name
     if hypothesis.against_zero:
         return f"{measure} differs from zero", f"difference of {measure} from zero"
@@ -159,7 +159,7 @@ def relation(info: MeasureInfo, hypothesis: Hypothesis) -> tuple[str, str]:
 
 
 def _is_interaction(hypothesis: Hypothesis) -> bool:
-    """Whether it is a plain one, in which each factor modifies the others' effects."""
+    """Whether the hypothesis is a plain interaction, in which each factor modifies the others' effects."""
     count = len(hypothesis.about)
     is_whole = all(len(_slopes(parts) + _comparisons(parts)) == count for parts in hypothesis.side.parts)
     return count > 1 and is_whole and not (hypothesis.meaning.curve or hypothesis.meaning.bends_over)
@@ -170,7 +170,7 @@ def not_detected(info: MeasureInfo, hypothesis: Hypothesis) -> str:
 
 
 def quantity(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> str:
-    """What a column's effect is."""
+    """A column's effect in words, such as "change in FA per year of age"."""
     parts = hypothesis.side.parts[column]
     if hypothesis.against_zero:
         return mean_of(info)
@@ -180,7 +180,7 @@ def quantity(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> str:
 
 
 def quantity_of(info: MeasureInfo, hypothesis: Hypothesis, parts: Sequence[Part]) -> str:
-    """What is measured by a product of some parts: with none, the measure itself."""
+    """The effect of a product of some parts, in words. With no part, it is the measure itself."""
     display = info.study.display
     pairs = [" minus ".join(compared(info, hypothesis, part)) for part in _comparisons(parts)]
     match [display.per(part.label) for part in _slopes(parts)], pairs:
@@ -216,7 +216,7 @@ def _is_own_level(part: Part) -> bool:
 
 
 def statement(info: MeasureInfo, hypothesis: Hypothesis, column: int, lower: bool, size: str = "") -> str:
-    """That a column's effect has this sign, and this size if one is given. It starts a sentence."""
+    """A sentence, without its full stop, that gives the sign of a column's effect, and its size if one is given."""
     display = info.study.display
     parts = hypothesis.side.parts[column]
     comparisons, slopes = _comparisons(parts), _slopes(parts)
@@ -247,7 +247,7 @@ def statement(info: MeasureInfo, hypothesis: Hypothesis, column: int, lower: boo
 
 
 def _with_more(display: Display, slope: Part) -> str:
-    """Such as "with age". A column that only counts time gives "over time"."""
+    """A phrase such as "with age". A column that only counts time gives "over time within subjects"."""
     if re.fullmatch(r"per (?:year|month|week|day|hour) within subjects", display.per(slope.label)):
         return "over time within subjects"
     return f"with {display.factor(slope.label)}"
@@ -259,7 +259,7 @@ def statistic(hypothesis: Hypothesis) -> str:
 
 
 def statistic_of(info: MeasureInfo, hypothesis: Hypothesis) -> str:
-    """That statistic, in words."""
+    """The test statistic in words, with what it tests."""
     return f"test statistic {statistic(hypothesis)} for {subject(info, hypothesis)}{condition(info, hypothesis)}"
 
 
@@ -283,7 +283,7 @@ def short_quantity(info: MeasureInfo, hypothesis: Hypothesis, column: int) -> st
 
 
 def place(hypothesis: Hypothesis, shape: str, two_sided: bool) -> str:
-    """Where in the ROI a coefficient gives that effect."""
+    """Words for where in the ROI the coefficient of a shape gives the effect, such as "at the ROI's centre"."""
     others = [other for other in hypothesis.shape_columns if other != shape]
     if shape in ("s", "axis"):
         return f"in its change from {shape} = 0 to 1" if others else f"at {shape} = 1, if there is none at {shape} = 0"

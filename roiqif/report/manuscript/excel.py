@@ -54,7 +54,7 @@ def _fill(sheet: Any, caption: str, table: PrintedTable) -> None:
 
 
 def _titles(column: Heading) -> list[str]:
-    """One row of headings, so that the sheet can be sorted and read by a program."""
+    """A column's titles in Excel. They fit in one row, so that the sheet can be sorted and read by a program."""
     return [f"{column.over}: {title}" if column.over else title for title in column.parts or [column.title]]
 
 

@@ -17,14 +17,17 @@ from roiqif.study.formula.model import Model
 @dataclass(frozen=True)
 class DescribedGroup:
     name: str  # empty for everyone
-    rows: Array  # a mask of the model's
+    rows: Array  # a mask of the model's rows
 
     @property
     def columns(self) -> list[Heading]:
         return [Heading("n", self.name), Heading("Mean (SD)", self.name, ("Mean", "SD"))]
 
     def cells(self, model: Model, screen: RoiScreen, analysed: Array) -> list[Cell]:
-        """A subject's scans in the group are averaged first, so that n, the mean and the SD are all of subjects."""
+        """The group's cells of n, and of mean (SD).
+
+        Each subject's scans are averaged first, so that all count subjects.
+        """
         rows = self.rows & analysed
         _, subjects = np.unique(model.design.kinship.subject[rows], return_inverse=True)
         values = np.bincount(subjects, screen.means[model.rows[rows]]) / np.bincount(subjects)

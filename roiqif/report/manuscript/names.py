@@ -10,7 +10,7 @@ from roiqif.outputs.info import MeasureInfo
 from roiqif.records.cautions import Caution, Flag
 from roiqif.study.formula.model import Model
 
-# Counts of missing values belong to quality control, and the others are about numbers that the tables do not give.
+# The cautions that tables leave out: counts of missing values, and those about numbers that the tables do not give.
 _NOT_PRINTED = {
     *(Flag.LOW_COVERAGE, Flag.LOW_COVERAGE_OF_SCANS, Flag.FILLED, Flag.SYNTHETIC),
     *(Flag.POINTS_MISSING, Flag.POINTS_MISSING_IN_MODEL, Flag.POINTS_CONSTANT),
@@ -34,7 +34,7 @@ class Names:
         return self.display.terms(self.model.design)
 
     def term(self, term: str) -> str:
-        """For a cell of its own. A level keeps its case, since that can tell it from another."""
+        """A term's name, for a cell of its own. A level keeps its case, since that can tell it from another."""
         name = self.terms[term]
         return name if "[" in term or " − " in name else capital(name)
 
@@ -48,7 +48,7 @@ class Names:
 
     @property
     def adjustment(self) -> str:
-        """It has a comma before it, or is empty."""
+        """A clause such as ", adjusted for age and sex", or "" if the model adjusts for nothing."""
         nuisance = [self.terms[term.subject.name] for term in self.model.design.terms if term.nuisance]
         *first, last = list(dict.fromkeys(filter(None, nuisance))) or [""]
         return f", adjusted for {', '.join(first)}{' and ' if first else ''}{last}" if last else ""

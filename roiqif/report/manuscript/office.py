@@ -10,12 +10,12 @@ _DATES = re.compile(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>")
 
 
 def storable(text: str) -> str:
-    """With a blank for each control character."""
+    """The text with a blank in place of each character that XML cannot hold."""
     return _NOT_IN_XML.sub(" ", text)
 
 
 def save_undated(content: io.BytesIO, path: Path) -> None:
-    """Without any date, so that the same results give the same bytes."""
+    """Saves a Word or Excel file without its dates, so that the same results give the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with ZipFile(content) as dated, ZipFile(path, "w") as undated:
         for name in dated.namelist():

@@ -83,7 +83,7 @@ def joint_table(names: Names, collated: Collated) -> PrintedTable:
 
 
 def comparison_tables(names: Names, own: ModelResults, base: ModelResults) -> Iterator[PrintedTable]:
-    """Of the terms that both models have. There is no table without any."""
+    """Yields the table that compares two models in the terms that both have, if they share any."""
     shown = {line.term for line in shown_lines(own.rois[0].fit.lines(LEAD))}
     rows = []
     for each in compared_terms(own, base):

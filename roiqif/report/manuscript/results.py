@@ -141,7 +141,10 @@ class ResultsTable:
         return [estimate_column("Estimate", term), size]
 
     def _estimates(self, roi: RoiRows) -> Iterator[list[Cell]]:
-        """The cells of each of an ROI's rows. An effect size stands only beside an average, which it is of."""
+        """The cells of each of an ROI's rows.
+
+        An effect size describes the ROI's average, so it stands only beside that.
+        """
         name = self.hypothesis.name
         if self.hypothesis.meaning.curve:
             yield []

@@ -29,14 +29,15 @@ class Number:
 @dataclass(frozen=True)
 class Cell:
     text: str = ""
-    parts: tuple[Number | None, ...] = ()  # one for each of its column's parts. Without any, Excel gets the text
+    # One for each of its heading's Excel columns. Without any, Excel gets the text.
+    parts: tuple[Number | None, ...] = ()
     notes: tuple[str, ...] = ()
     bold: bool = False
-    repeats: bool = False  # the text above it, so Word leaves it out. Excel keeps it, for sorting
+    repeats: bool = False  # it repeats the text above it, so Word leaves it out. Excel keeps it, for sorting
 
     @classmethod
     def of(cls, layout: str, *parts: Number, notes: Iterable[str] = (), bold: bool = False) -> "Cell":
-        """`layout` has a {} for each part."""
+        """A cell whose text is `layout`, with a {} for each of the numbers."""
         texts = [part.text for part in parts]
         return cls("n/a" if texts[0] == "n/a" else layout.format(*texts), parts, tuple(notes), bold)
 

@@ -28,7 +28,7 @@ _RULE = 'w:val="single" w:sz="6" w:color="000000"'
 
 
 def write_word(path: Path, title: str, tables: list[PrintedTable], sections: dict[str, list[str]]) -> None:
-    """`sections` are paragraphs by their heading."""
+    """Writes the tables, and then the `sections`, which are paragraphs by their heading."""
     document = docx.Document()
     properties = document.core_properties
     properties.author, properties.comments = "roiqif", ""
@@ -127,7 +127,7 @@ def _add_table(document: Document, table: PrintedTable, widths: list[float], sty
 
 
 def _element(name: str, content: str = "") -> Any:
-    """python-docx has no property for cells' margins and borders, a row that stays whole, or a header that repeats."""
+    """An XML element, for what python-docx lacks: cells' margins and borders, unbroken rows and repeated headers."""
     return parse_xml(f"<w:{name} {nsdecls('w')}>{content}</w:{name}>")
 
 
