@@ -49,10 +49,10 @@ _NO_TEST_CHOSEN = (
 class Checked:
     survey: Survey
     regions: Regions
-    screens: list[Screen]  # of each measure
+    screens: list[Screen]  # one for each measure
     data: list[Path]
     plan: Plan
-    scratch: Path  # it stands for the study's root in the plan
+    scratch: Path  # the temporary folder that stands for the study's root in the plan
 
     def warnings(self) -> list[Problem]:
         warnings = self.survey.data_warnings + self.survey.model_warnings
@@ -67,13 +67,13 @@ class Checked:
         return list(dict.fromkeys(warnings))
 
     def _models(self, measure: str) -> list[Model]:
-        """With their real values in place of any stand-ins."""
+        """The models of a measure, with real values in place of any stand-ins."""
         jobs = {job.labels[0]: job for job in self.plan.of_rule("encode") if job.labels[1] == measure}
         encoded = {name: load(self.scratch / job["for_fits"], FitSettings).model for name, job in jobs.items()}
         return [encoded.get(model.spec.name, model) for model in self.survey.models]
 
     def _about_fit(self, model: Model, info: MeasureInfo, position: int) -> list[Problem]:
-        """For the measure at this position, or for what the model derives from it."""
+        """The warnings that fitting would give, for the measure at this position or what the model derives from it."""
         if not (self.survey.sides and model.spec.asymmetry):
             where = where_in(model, info)
             return _roi_warnings(model, where, self.regions, self.data[position])
@@ -108,7 +108,7 @@ def _cautions(model: Model, response: Response) -> dict[str, Cautions]:
 
 
 def surveyed(study: Path) -> Survey:
-    """The checks that need no subject's voxels."""
+    """Runs the checks that need no subject's voxels, and returns what they found."""
     if not (study / CONFIG_PATH).is_file():
         raise refuse(study / CONFIG_PATH, "The file does not exist.", f"Start a study with: roiqif init {study}")
     with chdir(study):
@@ -184,7 +184,7 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
 
 
 def _describe_individuals(survey: Survey) -> list[str]:
-    """Or, if the study has neither them nor a model, says so."""
+    """A line on the controls of `individuals`; or, if the study has neither that key nor a model, one that says so."""
     if not survey.individuals:
         return [] if survey.config.models else [NO_MODEL]
     controls = kinship_of(survey.scans.items).rows(survey.individuals.control).sample
