@@ -20,7 +20,7 @@ _log = logging.getLogger("roiqif")
 
 def main(*arguments: str) -> int:
     start = time.monotonic()
-    # Set before numpy loads. One thread a job also makes the sums' rounding the same on any number of cores.
+    # Set before numpy loads. One thread for each job also makes the sums' rounding the same on any number of cores.
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
     given = _parser().parse_args(arguments)
     if not os.access(os.path.expanduser("~"), os.W_OK):  # matplotlib would warn, and list the fonts anew in every job
@@ -66,9 +66,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _bring_back_from_the_future(inputs: list[Path]) -> None:
-    """Snakemake fails a job whose input is newer than its output, even an `ancient` one. A copied study can have such.
+    """Sets to now the modification time of any input that is dated in the future, as in a copied study.
 
-    Anyone who may write a file may set its time to now.
+    Snakemake fails a job whose input is newer than its output, even an `ancient` one. Anyone who may write a file may
+    set its time to now.
     """
     for path in (*inputs, *(path / ".snakemake_timestamp" for path in inputs if path.is_dir())):
         with suppress(OSError):

@@ -85,7 +85,7 @@ def _load_fits(paths: list[Path], count: int) -> list[RoiFit]:
 
 
 def _load_tfce(paths: list[Path]) -> Corrected:
-    """From one measure's observed maps, and then the file of each part of the draws."""
+    """One measure's corrected TFCE maps. `paths` are the file of the observed maps, then those of the draws' parts."""
     with Shelf(paths) as shelf:
         observed = shelf.get("maps", list[EnhancedMap])
         largest = []

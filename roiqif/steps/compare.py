@@ -1,4 +1,4 @@
-"""Sets a model beside the one that it is like."""
+"""Compares a model's results with those of the model that it names under `like`."""
 
 from pathlib import Path
 

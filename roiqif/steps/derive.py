@@ -20,8 +20,8 @@ from roiqif.sources.pairs import SharedPoints, for_pairs, match_sides
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import Profiles
 
-_STRAY_SHARE = 0.01  # of the values. If more are not positive, the measure is no positive quantity
-_LEAST_MATCHED = 0.5  # of a side's voxels
+_STRAY_SHARE = 0.01  # if a larger share of the values are not positive, the measure is no positive quantity
+_LEAST_MATCHED = 0.5  # the least share of a side's voxels that must lie in bins which both sides reach
 
 
 def run(
@@ -36,7 +36,10 @@ def run(
     screen: Path,
     doubts: Path,
 ) -> None:
-    """The `of_` files are the measure's own. `values` and `record` are one batch, as `extract` would make it."""
+    """Writes the asymmetry's ROIs, values and screen, from the measure's own, which are the `of_` files.
+
+    `values` and `record` are one batch, as `extract` would make it.
+    """
     config = load(settings, DeriveSettings)
     original = load(of_regions, Regions)
     paired, matchings = match_sides(original, config.pairs, config.midline)

@@ -22,7 +22,7 @@ from roiqif.report.manuscript.word import write_word
 
 
 def run(infos: list[Path], screens: list[Path], results: Path, base: list[Path], folder: Path) -> None:
-    """`base` has the results of the model that this one is like, if any."""
+    """Writes the two files. `base` has the results of the model that this one is like, if any."""
     collated = load(results, Collated)
     measure_infos = [load(path, MeasureInfo) for path in infos]
     study = measure_infos[0].study
@@ -52,6 +52,6 @@ def run(infos: list[Path], screens: list[Path], results: Path, base: list[Path],
 
 
 def _analysed(results: Path, measure: int, rois: int) -> list[Array]:
-    """For each ROI, which of the model's rows it kept."""
+    """For each ROI, a mask of the model's rows that it kept."""
     with Shelf([results]) as fits:
         return [np.isfinite(fits.get(f"{measure}-{roi}", RoiFit).means) for roi in range(rois)]

@@ -20,7 +20,7 @@ from roiqif.study.formula.expression import GLOBAL_MEAN
 def run(
     settings: list[Path], info: Path, regions: Path, screen: Path, data: Path, for_fits: Path, for_tfce: Path
 ) -> None:
-    """`settings` are those of the fits, and then any of TFCE. Each is written again, with the encoded model."""
+    """Saves the settings again, with the encoded model. `settings` are those of the fits, and then any of TFCE."""
     of_fits = load(settings[0], FitSettings)
     study = load(info, StudyInfo)
     values = {}

@@ -14,7 +14,7 @@ from roiqif.records.storage import load
 
 def run(settings: Path, screens: list[Path], folder: Path) -> None:
     record = asdict(load(settings, Provenance))
-    record["medians"] = []  # of each measure, so that `roiqif meta` can see other units
+    record["medians"] = []  # each measure's median, so that `roiqif meta` can notice other units
     for path in screens:
         screen = load(path, Screen)
         record["sha256"] |= screen.checksums

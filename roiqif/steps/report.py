@@ -33,7 +33,7 @@ def run(
     folder: Path,
     **of_individuals: Any,
 ) -> None:
-    """The `model_` files are those of each model in turn: the study's own, or ones that were derived from them."""
+    """Writes index.html. The `model_` files are each model's in turn: the study's own, or ones derived from them."""
     provenance = load(settings, Provenance)
     model_notes = load(notes, ModelNotes)
     configuration = _configuration_text(provenance)

@@ -41,7 +41,7 @@ def run(
 def _score(
     people: Individuals, controls: ControlGroup, regions: Regions, data: Shelf, point_values: Path, with_range: bool
 ) -> IndividualScores:
-    """Holds one ROI at a time. The values at its points go to a file, which `ScoredMeasure` describes."""
+    """Scores the scans one ROI at a time. The values at the points go to a file, which `ScoredMeasure` describes."""
     others = ~people.control
     shape = (int(others.sum()), 4 if with_range else 1, int(regions.sizes.sum()))
     np.lib.format.open_memmap(point_values, "w+", np.float32, shape)
@@ -75,7 +75,7 @@ def _score(
 
 
 def _with_range(values: Array, prediction: Prediction) -> Array:
-    """The values and the ends of their 95% prediction intervals, as scans by these three by points."""
+    """The values and the two ends of their 95% prediction intervals, as (scans, 3, points)."""
     quantiles = stdtrit(np.arange(max(prediction.df.max(), 0) + 1), 0.975)
     margin = quantiles[prediction.df.clip(0)] * prediction.se
     expected = values - prediction.error

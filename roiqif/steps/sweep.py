@@ -1,4 +1,4 @@
-"""Refits the paper's model at several κ. Only the pages show this, so `tables` does not wait for it."""
+"""Refits the paper's model at several κ. Only the pages show this, so the target `tables` does not wait for it."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from roiqif.records.storage import Shelf, save_items
 
 
 def run(fits: list[Path], rois: int, part: int, parts: int, sweeps: Path) -> None:
-    """A part has the ROIs of the same part of the pages."""
+    """Refits the ROIs of one part, which are those whose pages the `pages` job of the same number draws."""
     with Shelf(fits) as shelf:
         indices = [index for index in share(rois, part, parts) if f"sweep-{index}" in shelf]
         swept = ((index, sweep_kappa(shelf.get(f"sweep-{index}", SweepInput))) for index in indices)

@@ -52,7 +52,7 @@ def _cleaned(config: ScreenSettings, values: list[Path], records: list[Path], po
     Problems(list(whole.problems)).stop_on_errors()
     measured = sum(bool(np.isfinite(summary.typical)) for summary in whole.summaries.values())
     measure = config.measure
-    # Handed straight on, so that cleaning can free it.
+    # The values get no name here, so that `clean` can free them.
     return clean(
         gather(batches, np.arange(points), len(config.scans), measure.scale),
         measure.zeros,
