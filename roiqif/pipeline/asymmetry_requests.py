@@ -21,9 +21,9 @@ class Sides:
     """A study's ROIs, as left and right partners."""
 
     pairs: list[Pair]
-    rois: tuple[int | str, ...]  # these two are of all the study's ROIs
+    rois: tuple[int | str, ...]  # `rois` and `names` cover all of the study's ROIs
     names: tuple[str, ...]
-    sizes: Array  # of the pairs, at most
+    sizes: Array  # the most points that each pair can have
 
     @classmethod
     def of(cls, recipe: RoiRecipe | None, regions: Regions | None, sizes: Array) -> "Sides":
@@ -43,7 +43,7 @@ class Sides:
         return {pair.name: (self.names[pair.left], self.names[pair.right]) for pair in self.pairs}
 
     def digests(self, of_rois: dict[str, str]) -> dict[str, str]:
-        """Of where each pair lies, so that `roiqif meta` can compare the sites' atlases."""
+        """A checksum of where each pair lies, so that `roiqif meta` can compare the sites' atlases."""
         ordered = [of_rois.get(str(roi), "") for roi in self.rois]
         return {pair.name: ordered[pair.left] + ordered[pair.right] for pair in self.pairs} if of_rois else {}
 
@@ -59,7 +59,7 @@ class Sides:
 
 
 def can_compare_sides(name: str, config: Config, sides: Sides, problems: Problems) -> bool:
-    """Says in `problems` why a model cannot have asymmetry, if so."""
+    """Whether a model can have asymmetry. If not, the reason goes into `problems`."""
     where = f"model '{name}', asymmetry"
     errors = len(problems.errors)
     if config.atlas and config.atlas.bilateral:

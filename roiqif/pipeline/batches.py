@@ -17,11 +17,12 @@ FEW_MAPS = 16
 _MOST_SHARE = 0.02
 
 
-EarlierBatches = dict[str, dict[str, tuple[MapBatch, bytes]]]  # by measure and name; also as stored
+# By measure and name: each batch, and its bytes as stored.
+EarlierBatches = dict[str, dict[str, tuple[MapBatch, bytes]]]
 
 
 def earlier_batches(root: Path, code: str) -> EarlierBatches:
-    """The batches in the cache; of two with one name, the later. Those that other code wrote count for nothing."""
+    """The batches in the cache that this version of the code wrote. Of two with one name, the later is taken."""
     found: EarlierBatches = {}
     markers = {folder: marker_of(folder) for folder in (root / WORK / "extract").glob("[!.]*")}
     for folder in sorted((f for f in markers if markers[f].get("code") == code), key=lambda f: f.stat().st_mtime):
@@ -35,7 +36,7 @@ def earlier_batches(root: Path, code: str) -> EarlierBatches:
 def share_out(scans: Sequence[str], earlier: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
     """Each batch's positions among the scans.
 
-    A batch holds at most FEW_MAPS, or a share of a large study. Newcomers join a small batch, or start their own.
+    A batch holds at most FEW_MAPS, or a share of a large study. New scans join a small batch, or start their own.
     """
     most = max(FEW_MAPS, int(_MOST_SHARE * len(scans)))
     waiting = {scan: position for position, scan in enumerate(scans)}

@@ -1,4 +1,4 @@
-"""The cache in `work/`. A job's folder is current because of its name, and never because of its time.
+"""The cache in `work/`. A job's folder is named for a digest of its inputs, so modification times are ignored.
 
 Each folder is written whole or not at all, with a marker that lists its files. Nothing without a marker is removed.
 """
@@ -31,7 +31,7 @@ _EARLIER = {
 
 @contextmanager
 def making(root: Path, job: Job) -> Iterator[Path]:
-    """A place for a job's outputs, which becomes its folder only if the block succeeds."""
+    """Yields a temporary folder for a job's outputs, which becomes its own folder only if the block succeeds."""
     with replacing(root / job.folder) as partial:
         partial.mkdir()
         yield partial
@@ -40,7 +40,7 @@ def making(root: Path, job: Job) -> Iterator[Path]:
 
 
 def marker_of(folder: Path) -> dict[str, Any]:
-    """Empty unless the folder is whole. A copy of a study may have been cut off."""
+    """The contents of a folder's marker; or {} if a file is missing or has another size, as after a cut-off copy."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         marker = json.loads((folder / _MARKER).read_text("utf-8"))
         if all((folder / name).stat().st_size == size for name, size in marker["sizes"].items()):
@@ -55,10 +55,10 @@ class Cache:
         require_no_dangling_link(root / path for path in (WORK.parent, WORK, "results", "logs"))
         self._root = root
         self._names = {path.name for path in (root / WORK).glob("*/*")}
-        self.whole: set[str] = set()  # of the names that were given out
+        self.whole: set[str] = set()  # the names, among those that `name_for` gave out, whose folders are complete
 
     def name_for(self, rule: str, stem: str) -> str:
-        """That of a whole folder, or else an unused one. So a damaged folder is passed over."""
+        """A job's folder's name: that of a complete folder, or else an unused one, so a damaged one is skipped."""
         for name in sorted(name for name in self._names if name.startswith(stem)):
             if marker_of(self._root / WORK / rule / name):
                 self.whole.add(name)
@@ -75,7 +75,7 @@ def require_no_dangling_link(paths: Iterable[Path]) -> None:
 
 
 def write_settings(root: Path, files: dict[Path, bytes]) -> None:
-    """Their names hold their digests, so one that is there is written again only if it is damaged."""
+    """Writes the settings files. Their names hold their digests, so an existing one is rewritten only if damaged."""
     for path, content in files.items():
         if not (root / path).is_file() or (root / path).read_bytes() != content:
             with replacing(root / path) as partial:
@@ -83,7 +83,7 @@ def write_settings(root: Path, files: dict[Path, bytes]) -> None:
 
 
 def prune(root: Path, kept: Collection[str], kept_models: Collection[str] = ()) -> None:
-    """Removes roiqif's folders, with their logs and settings, but for those with these names or of these models."""
+    """Removes roiqif's folders with their logs and settings, except those named in `kept` or of the `kept_models`."""
     for folder in (root / WORK).glob("*/*"):
         if unfinished := _UNFINISHED.fullmatch(folder.name):
             # A job of this run may still be writing it.

@@ -32,7 +32,7 @@ class Closing(logging.Handler):
         super().__init__()
         self._session = session
         self._folder = Path.cwd()
-        self._said_before = len(self._messages())  # by the jobs of a run that was killed
+        self._said_before = len(self._messages())  # the messages left by the jobs of a run that was killed
         self._a_job_ran = self._failed = self._ended = False
         self._logger = logging.getLogger("snakemake.logging")
         self._logger.addHandler(self)
@@ -58,13 +58,13 @@ class Closing(logging.Handler):
         return path.read_text("utf-8", "replace").splitlines() if path.is_file() else []
 
     def _warnings(self) -> list[str]:
-        """Those that need no job."""
+        """The warnings that checking the study found, without running any job."""
         survey = self._session.survey
         assert survey
         return list(map(str, survey.data_warnings + survey.model_warnings + survey.model_errors))
 
     def _after_looking(self) -> None:
-        """Of the commands that run no job, only --delete-all-output changes anything."""
+        """Ends a command that runs no job. Of such commands, only --delete-all-output changes anything."""
         session = self._session
         for warning in self._warnings():
             print(f"Warning: {warning}", file=sys.stderr)
@@ -104,7 +104,10 @@ class Closing(logging.Handler):
             sys.exit(1)
 
     def _findings(self, said: list[str]) -> list[str]:
-        """With their warnings, and where to look. --until and --omit-from can leave a wanted target unpublished."""
+        """The closing lines of a run: its warnings, its findings, and which files to open.
+
+        They are empty if --until or --omit-from left a wanted target unpublished.
+        """
         session = self._session
         assert session.survey
         receipts = {target: session.results.receipt(target, session.job_names(target)) for target in session.wanted}
@@ -132,6 +135,6 @@ def _first_files(results: Path, published: list[str]) -> list[str]:
 
 
 def _is_no_false_alarm(record: logging.LogRecord) -> bool:
-    """The pages and QC are copied with the tables, and Snakemake warns that they appear before their own job."""
+    """False for Snakemake's warning that outputs appeared before their job. Pages and QC are copied with the tables."""
     message = str(record.msg)
     return not ("were not present when the DAG was created" in message and "publish_" in message)

@@ -33,7 +33,10 @@ def _fits_float32(image: Image) -> bool:
 
 
 def extract(batch: MapBatch, voxels: Array, path: Path, advance: Callable[[], None]) -> tuple[BatchRecord, Array]:
-    """Writes one row a scan, and returns their thumbnails too. Damaged files are recorded, to be listed together."""
+    """Writes a row for each scan to `path`, and returns the batch's record and its thumbnails.
+
+    Damaged files are recorded, so that they can be listed together.
+    """
     checksums: dict[str, str] = {}
     problems = Problems()
     masks = _Masks(batch, voxels, checksums, problems)
@@ -63,7 +66,7 @@ class _Masks:
     def __init__(self, batch: MapBatch, voxels: Array, checksums: dict[str, str], problems: Problems) -> None:
         grid = batch.files[0].image.grid
         self.lesions: dict[str, Lesion] = {}
-        self.columns: dict[str, Array] = {}  # by scan, the lesioned ones among `voxels`
+        self.columns: dict[str, Array] = {}  # by scan, the positions in `voxels` that are lesioned
         self.count: Array | None = None
         for scan, mask in batch.lesions.items():
             with problems.collect():

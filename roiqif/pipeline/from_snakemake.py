@@ -11,7 +11,7 @@ from roiqif._problems import Problem, Problems, listing
 from roiqif.study.config.schema import CONFIG_PATH, Config
 from roiqif.study.config.yaml_text import read_yaml
 
-Readings = list[tuple[Any, Any]]  # parts of a file as Snakemake read them, each beside our own reading
+Readings = list[tuple[Any, Any]]  # sections of a file as Snakemake read them, each beside our own reading
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class GivenSettings:
 
     @property
     def main_file(self) -> Path:
-        """The one that messages name."""
+        """The configuration file that messages name."""
         return self.files[0] if self.files else CONFIG_PATH
 
     @classmethod
@@ -34,7 +34,7 @@ class GivenSettings:
     def from_snakemake(
         cls, config: Mapping[str, Any], files: Sequence[Path], overrides: Mapping[str, Any]
     ) -> "GivenSettings":
-        """Turns Snakemake's `config` into the study's settings. `overrides` is the part that `--config` set.
+        """Turns Snakemake's `config` into the study's settings. `overrides` holds the settings from `--config`.
 
         Settings that name the subjects are a whole study. Any others amend config/config.yaml.
         """
@@ -56,7 +56,10 @@ class GivenSettings:
 
 
 def _without_foreign_keys(given: dict[str, Any], study_files: list[dict[str, Any]]) -> dict[str, Any]:
-    """Other rules may have their own keys, but not in the study's own file, and not ones that look mistyped."""
+    """The settings without the keys of the user's other rules.
+
+    A key stays, and is then refused, if it is in the study's own file or looks like one of ours mistyped.
+    """
     foreign = []
     for key in given:
         looks_like_ours = get_close_matches(key, Config.model_fields, n=1, cutoff=0.8)
@@ -68,7 +71,7 @@ def _without_foreign_keys(given: dict[str, Any], study_files: list[dict[str, Any
 
 
 def _sections(theirs: Any, ours: Any) -> Iterator[tuple[Any, Any]]:
-    """A module's configuration can be any section of a file."""
+    """Yields a file and each of its nested sections in both readings, since a module's `config` can be any of them."""
     if isinstance(theirs, dict) and isinstance(ours, dict):
         yield theirs, ours
         for key, value in theirs.items():
@@ -76,7 +79,7 @@ def _sections(theirs: Any, ours: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _as_typed(value: Any, readings: Readings) -> Any:
-    """Snakemake's loader reads 001 as 1 and 010 as 8, so each value is looked up again in its file."""
+    """A value as it was typed, looked up again in its file. Snakemake's loader reads 001 as 1, and 010 as 8."""
     for theirs, ours in readings:
         if theirs == value and ours is not None:
             return ours

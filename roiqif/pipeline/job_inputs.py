@@ -1,4 +1,4 @@
-"""The slices of a checked study that the steps are told. Each has its own file, so an edit reruns only its users."""
+"""The slices of a checked study that the steps read. Each has its own file, so an edit reruns only its readers."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -23,10 +23,10 @@ class ScreenSettings:
 
 @dataclass(frozen=True)
 class DeriveSettings:
-    kind: str  # of asymmetry
+    kind: str  # the kind of asymmetry
     pairs: list[Pair]
     midline: float
-    values: ScreenSettings  # for the derived ones
+    values: ScreenSettings  # how to clean the derived values
 
 
 @dataclass(frozen=True)

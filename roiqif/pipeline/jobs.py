@@ -18,9 +18,9 @@ class Job:
     labels: list[str]  # such as its model, measure and number
     title: str
     code: str  # the digest of roiqif's sources and libraries
-    values: dict[str, Any]  # these three are the step's arguments
-    files: dict[str, str | list[str]]  # from the study's root
-    makes: list[str]
+    values: dict[str, Any]  # `values`, `files` and `makes` are the step's arguments
+    files: dict[str, str | list[str]]  # the inputs' paths from the study's root
+    makes: list[str]  # the names of the outputs
 
     @classmethod
     def read(cls, root: Path, name: str) -> "Job":

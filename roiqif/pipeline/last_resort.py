@@ -7,9 +7,10 @@ from typing import Any
 
 
 def stand_in_for_the_profile(workflow: Any) -> None:
-    """For a study whose profile is missing or older: carries on after a kill, and needs no solver on Apple silicon.
+    """Sets what `profiles/default` would, for a study whose profile is missing or older.
 
-    If Snakemake changes, this does nothing, and Snakemake asks for --rerun-incomplete or --scheduler greedy.
+    The run then carries on after a kill, and needs no solver on Apple silicon. If Snakemake changes, this does nothing,
+    and Snakemake asks for --rerun-incomplete or --scheduler greedy.
     """
     profile = Path("profiles/default/config.yaml")
     execute = getattr(workflow, "execute", None)

@@ -20,7 +20,7 @@ def require_posix() -> None:
 
 
 def hold_results(root: Path) -> IO[str]:
-    """Locks until the returned file is closed. A publishing job can outlive a Snakemake that was killed."""
+    """Locks `results/` until the returned file is closed. A publishing job can outlive a Snakemake that was killed."""
     (root / RUN).mkdir(parents=True, exist_ok=True)
     file = (root / RUN / "results.lock").open("a+")
     with suppress(OSError):  # some file systems have no locks

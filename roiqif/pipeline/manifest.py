@@ -14,8 +14,8 @@ MANIFEST = Path("results/manifest.json")
 
 @dataclass(frozen=True)
 class Entry:
-    target: str  # the first that publishes the file: qc, tables, all or figures
-    sha256: list[str]  # while a publication is under way, both the old and the new
+    target: str  # the first target that publishes the file: qc, tables, all or figures
+    sha256: list[str]  # the file's checksum; during a publication, both the old and the new
 
 
 Manifest = dict[str, Entry]  # by the file's name in results/
@@ -41,7 +41,7 @@ def write_manifest(root: Path, files: Manifest) -> None:
 
 
 def recorded(root: Path) -> Manifest:
-    """What either manifest knows."""
+    """The files that are listed in the manifest or in its copy in the cache."""
     return merged(read_manifest(root / MANIFEST_COPY) or {}, read_manifest(root / MANIFEST) or {})
 
 

@@ -7,12 +7,13 @@ SETTINGS = Path(".snakemake/roiqif")  # what the jobs are told. A dry run writes
 
 # Files that belong to no state of the study.
 RUN = WORK / "run"
-MESSAGES = RUN / "messages.txt"  # what jobs have to say again when the run ends
+MESSAGES = RUN / "messages.txt"  # the jobs' messages, which are repeated when the run ends
 MANIFEST_COPY = RUN / "manifest.json"
 
 # What each publishing job left in results/, by the name that the manifest gives its target.
 RECEIPTS = {target: RUN / f"published-{target}.json" for target in ("qc", "tables", "all", "figures", "placebo")}
 
-# The rule `due` sets off a publishing job. Its input is always the newer of these, but may be marked `ancient`.
+# The rule `due` sets off a publishing job. Its input REMINDER is always newer than its output DUE, so the rule runs
+# unless that input is marked `ancient`.
 REMINDER = SETTINGS / "reminder"
 DUE = SETTINGS / "due-{target}"

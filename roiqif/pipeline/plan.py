@@ -42,7 +42,8 @@ class Plan:
     settings: dict[Path, bytes] = field(default_factory=dict)
     regions: Path = Path()
     sources: dict[str, list[Job]] = field(default_factory=dict)  # by target, the jobs whose files it publishes
-    pages_with_placebo: list[Job] = field(default_factory=list)  # `sources` has only the placebos that are done
+    # The jobs of `all` when the placebo runs too; `sources` waits for none.
+    pages_with_placebo: list[Job] = field(default_factory=list)
     tables: dict[str, list[str]] = field(default_factory=dict)  # by target, its tables' paths in results/
     derived: dict[str, list[Job]] = field(default_factory=dict)  # by model, the job that derives each of its measures
     publisher: str = ""
@@ -98,7 +99,8 @@ class _Planner:
         if survey.recipe:
             masks = self._add("mask_rois", [], "Building the ROIs' masks", "regions", settings=atlas)
             self.plan.regions = masks["regions"]
-        self._early = atlas if survey.recipe and survey.recipe.points_are_known else None  # reading need not wait
+        # The recipe, if maps can be read before the masks exist.
+        self._early = atlas if survey.recipe and survey.recipe.points_are_known else None
         # Without atlas.mask, TFCE searches the ROIs' union, whose values have been read already.
         self._search = self.plan.regions
         if any(request.in_mask for request in survey.tfce.values()):
@@ -113,7 +115,10 @@ class _Planner:
         return path
 
     def _add(self, rule: str, labels: list[Any], title: str, makes: str, **arguments: Any) -> Job:
-        """`makes` names the step's arguments that are outputs. A path or a list in `arguments` is an input."""
+        """Adds a job to the plan, and returns it.
+
+        `makes` names the step's arguments that are outputs. A path or a list in `arguments` is an input.
+        """
         files: dict[str, str | list[str]] = {}
         for name, value in arguments.items():
             if isinstance(value, Path | list):
@@ -233,9 +238,10 @@ class _Planner:
     def _encode(
         self, model: Model, measure: _Measure, read: _Measure, settings: Path
     ) -> tuple[_Measure, Path, Path | None]:
-        """With the settings of its fits and of any TFCE. A job completes those, if a covariate comes from the maps.
+        """The measure, the settings file of its fits, and that of its TFCE if it has any.
 
-        It comes from the measure as it was `read`, even if the response is derived from that.
+        If a covariate comes from the maps, an `encode` job completes those settings. The covariate comes from the
+        measure as it was `read`, even if the response is derived from that.
         """
         files = [settings]
         if request := self._survey.tfce.get(model.spec.name):
@@ -243,7 +249,8 @@ class _Planner:
             parts = resources.tfce_parts(model, request.points)
             files.append(self._file(TfceSettings(model, measure.settings, *search, parts)))
         if model.from_maps:
-            wordless = self._file(replace(self._survey.info, display=Display()))  # new words must refit nothing
+            # Without `display`, so that editing it refits nothing.
+            wordless = self._file(replace(self._survey.info, display=Display()))
             given = {"settings": files, "info": wordless, "regions": self.plan.regions}
             given |= {name: read.screen[name] for name in ("screen", "data")}
             labels = [model.spec.name, measure.name]
@@ -264,7 +271,7 @@ class _Planner:
         return fits
 
     def _tfce(self, model: Model, measure: _Measure, settings: Path | None) -> list[Path]:
-        """The observed maps, and then each part of the draws."""
+        """Adds a measure's TFCE jobs. Returns the file of the observed maps, then those of the draws' parts."""
         if not settings:
             return []
         parts = resources.tfce_parts(model, self._survey.tfce[model.spec.name].points)
@@ -282,7 +289,7 @@ class _Planner:
         return files
 
     def _draw(self, model: str, fits: list[list[Path]], saved: dict[str, Any]) -> None:
-        """`fits` are those to refit at several κ: each measure's, or none."""
+        """Adds a model's pages and figures. `fits` are those to refit at several κ: each measure's, or none."""
         rois = len(self._sizes.rois)
         parts = resources.page_parts(rois)
         for part in range(1, parts + 1):
@@ -391,7 +398,7 @@ class _Planner:
         }
         self._list_tables()
         kept = [path.stem for path in plan.settings]
-        broken = survey.config.models.keys() - left_out.keys()  # their folders stay, for when they are mended
+        broken = survey.config.models.keys() - left_out.keys()  # these models' folders stay, for when they are mended
         plan.publisher = self._add("publish", [], "", "", kept=tuple(kept), kept_models=tuple(sorted(broken))).name
 
     def _list_tables(self) -> None:

@@ -18,7 +18,7 @@ from roiqif.pipeline.staging import Contents, checksum, contents
 NOTICE = "MIXED-RESULTS.txt"
 _QC_AHEAD = "results/qc/ is newer than the other results, which were left as they were. Run snakemake to renew them."
 _CUT_SHORT = "results/ is incomplete, or mixes two runs. Use nothing in it before you have run snakemake again."
-_OF_NUMBERS = ("qc", "tables")  # pages and figures only show these
+_OF_NUMBERS = ("qc", "tables")  # the targets that hold numbers. Pages and figures only show those
 _INCOMING = ".roiqif-incoming"
 LIKE_OURS = re.compile(
     r"(?:[^/]+/)?(?:(?:tests|joint_tests|overall|estimates|effects|peaks|inference|table2|table2_adjusted|participants"
@@ -38,7 +38,7 @@ class Published:
         return (path.read_text("utf-8").strip() or _CUT_SHORT) if path.exists() else ""
 
     def receipt(self, part: str, jobs: Collection[str]) -> Contents | None:
-        """That of the part's last publication, if it was of these jobs' files."""
+        """The receipt of the target's last publication, if that was of these jobs' files."""
         with suppress(OSError, ValueError, TypeError):
             receipt = Contents.read(self._root / RECEIPTS[part])
             if set(receipt.folders) == set(jobs):
@@ -46,7 +46,7 @@ class Published:
         return None
 
     def current_parts(self, jobs: Mapping[str, Collection[str]]) -> set[str]:
-        """Those whose files, and entries in the manifest, are as their receipts say. Tables go with their QC."""
+        """The targets whose files and manifest entries match their receipts. The tables count only with their QC."""
         manifest = read_manifest(self._root / MANIFEST) or {}
         current = set()
         for part, names in jobs.items():
@@ -70,7 +70,7 @@ class Published:
         receipt.write(self._root / RECEIPTS[part])
 
     def publish(self, folders: list[Path], current: Iterable[Path]) -> None:
-        """Makes these outgoing folders' parts of `results/` hold their files, and no others of ours.
+        """Copies these outgoing folders' files to `results/`, and removes our other files of the same targets.
 
         Pages and figures that are not among them stay if the numbers do, or if a `current` folder has the same file.
         """
@@ -106,7 +106,7 @@ class Published:
             self._say("The pages showed earlier numbers, and were removed. Run snakemake to draw them again.")
 
     def snapshot(self, outputs: Iterable[str]) -> dict[str, bytes]:
-        """Which of these and of the recorded files exist. Those that the user wrote come with their content."""
+        """The existing files among these and the recorded ones. Only those that the user wrote have their content."""
         entries = dict.fromkeys(outputs, Entry("", [])) | recorded(self._root)
         files = [name for name in entries if (self._folder / name).is_file()]
         return {n: (self._folder / n).read_bytes() if self._is_users(n, entries[n]) else b"" for n in files}
@@ -115,19 +115,22 @@ class Published:
         return [name for name in names if not (self._folder / name).exists()]
 
     def bring_back(self, snapshot: dict[str, bytes]) -> None:
-        """Snakemake deletes the rules' outputs when asked to, whoever wrote them last."""
+        """Restores the user's files that Snakemake deleted. It deletes a rule's outputs whoever wrote them last."""
         for name in self.gone(name for name, content in snapshot.items() if content):
             self._kept_name(name).write_bytes(snapshot[name])
 
     def withdraw(self) -> None:
-        """Removes the files that are no rule's outputs too."""
+        """Deletes the maps, ROI pages and other recorded files, which Snakemake does not know of."""
         for name, entry in recorded(self._root).items():
             self._clear(name, entry)
         self._remove(MANIFEST.name)
         self._remove(NOTICE)
 
     def post_if_damaged(self) -> None:
-        """After a failed run, in which Snakemake may have put back or removed some of a publishing job's outputs."""
+        """Posts the notice of mixed results if a file differs from the manifest.
+
+        After a failed run, Snakemake may have put back or removed some of a publishing job's outputs.
+        """
         manifest = read_manifest(self._root / MANIFEST) or {}
         if any(checksum(self._folder / name) not in entry.sha256 for name, entry in manifest.items()):
             self._post(_CUT_SHORT)
@@ -141,7 +144,7 @@ class Published:
         return files
 
     def _outdated(self, old: Manifest, new: Manifest, parts: set[str], current: Iterable[Path]) -> list[str]:
-        """The parts' files that are gone; and, with new numbers, the pages and figures that show the earlier ones."""
+        """The files to remove: those that the targets no longer have, and pages and figures of earlier numbers."""
         others = [name for name in old if name not in new]
         if "tables" not in parts or _checksums(old, _OF_NUMBERS) == _checksums(new, _OF_NUMBERS):
             return [name for name in others if old[name].target in parts]
@@ -149,7 +152,7 @@ class Published:
         return [name for name in others if (name, checksum(self._folder / name)) not in still_true]
 
     def _incoming(self, name: str) -> Path:
-        """Beside the file's place, since a folder of results/ may be a link to another file system."""
+        """A file's temporary path. It is beside the final one, since a folder may be a link to another file system."""
         path = self._folder / name
         return path.parent / _INCOMING / path.name
 
@@ -171,7 +174,7 @@ class Published:
             partial.write_text(notice + "\n", "utf-8")
 
     def _is_users(self, name: str, entry: Entry) -> bool:
-        """An empty file is what a full disk leaves, and holds nothing to lose."""
+        """Whether the user wrote or edited the file. An empty one, as a full disk leaves, has nothing to lose."""
         path = self._folder / name
         return path.exists() and path.stat().st_size > 0 and checksum(path) not in entry.sha256
 
@@ -193,7 +196,7 @@ class Published:
         return kept
 
     def _keep_unrecorded(self, new: Manifest) -> None:
-        """Without any manifest, earlier results cannot be told from a user's edits. They move to one folder."""
+        """Moves earlier results to one folder. Without any manifest, they cannot be told from a user's edits."""
         try:
             models = list(json.loads((self._folder / "provenance.json").read_text("utf-8"))["configuration"]["models"])
         except (OSError, ValueError, KeyError, TypeError):

@@ -23,7 +23,7 @@ _MOST_DRAWS_A_JOB = 10_000
 
 
 def _fit_seconds(model: Model, sizes: Array) -> Array:
-    """A rough time for each ROI. The factors are seconds an operation; `make bench` compares requests with use."""
+    """A rough time for each ROI. The factors are seconds per operation; `make bench` compares requests with use."""
     n = len(model.design.scans)
     draws = model.spec.options.permutations
     columns = [len(hypothesis.side.columns) for hypothesis in model.design.hypotheses()]
@@ -34,12 +34,12 @@ def _fit_seconds(model: Model, sizes: Array) -> Array:
 
 
 def _fit_bytes(values: float) -> float:
-    """A fit holds several copies of an ROI in doubles, but only a few in singles once it is huge."""
+    """The memory to fit an ROI of this many values: several copies in float64, or a few in float32 if it is huge."""
     return values * (64 if working_type(int(values)) is np.float64 else 24)
 
 
 def fit_parts(model: Model, sizes: Array) -> list[list[int]]:
-    """Sets of ROIs of about equal time, long enough to repay a job's start and short enough to share out."""
+    """The ROIs of each fitting job: sets of about equal time, long enough to repay a job's start, yet easy to share."""
     seconds = _fit_seconds(model, sizes)
     count = math.ceil(seconds.sum() / np.clip(seconds.sum() / 16, 2.5, 300))
     batches: list[list[int]] = [[] for _ in range(min(count, len(seconds)))]
@@ -78,7 +78,7 @@ def placebo_parts(model: Model, sizes: Array) -> int:
 
 
 def _search_bytes(scans: int, points: int) -> float:
-    """Cleaning the search region holds a few copies of its values, and the graph is built beside them."""
+    """The memory for TFCE's search region: a few copies of its values during cleaning, and the graph beside them."""
     value_bytes = np.dtype(working_type(scans * points)).itemsize
     return (3 * value_bytes + 4) * scans * points + 600 * points
 
@@ -114,14 +114,14 @@ class Need:
 
     @classmethod
     def of(cls, memory_bytes: float, seconds: float) -> "Need":
-        """With room for a slower machine and a shared disk."""
+        """A request for an estimated memory and time, with room for a slower machine and a shared disk."""
         return cls(_BASE_MB + math.ceil(memory_bytes / 2**20), _BASE_MINUTES + math.ceil(_TIME_MARGIN * seconds / 60))
 
 
 @dataclass(frozen=True)
 class Sizes:
     scans: int
-    rois: Array  # the points of each
+    rois: Array  # each ROI's number of points
     grid_voxels: int
     models: int
     measures: int
@@ -163,7 +163,7 @@ class Sizes:
         }
 
     def model_needs(self, model: Model) -> dict[str, Need]:
-        """For the jobs that follow a model's fits."""
+        """By rule, what the jobs that follow a model's fits need."""
         n = len(model.design.scans)
         rois = len(self.rois)
         coefficients = len(model.design.coefficients)
@@ -194,7 +194,7 @@ class Sizes:
         }
 
     def _columns(self, model: Model) -> int:
-        """That are tested, in all measures."""
+        """The number of tested columns, summed over the hypotheses and the measures."""
         return self.measures * sum(len(hypothesis.side.parts) for hypothesis in model.design.hypotheses())
 
     def fit_need(self, model: Model, sizes: Array) -> Need:

@@ -39,8 +39,8 @@ class Session:
         self.survey: Survey | None = None
         self.error: Exception | None = None  # it stops only the commands that need roiqif's results
         self.wanted: set[str] = set()  # the targets that the command needs
-        self.current: set[str] = set()  # those that results/ holds as planned
-        self.snapshot: dict[str, bytes] = {}  # of results/, if the command runs no job
+        self.current: set[str] = set()  # the targets that results/ holds as planned
+        self.snapshot: dict[str, bytes] = {}  # the files of results/, if the command runs no job
         with _errors_shown():
             locks.require_posix()
         try:
@@ -69,7 +69,7 @@ class Session:
 
     @property
     def runs_jobs(self) -> bool:
-        """Known only once Snakemake plans its jobs."""
+        """Whether the command runs jobs. That is known only once Snakemake plans them."""
         return self._workflow.execution_settings is not None and not self._workflow.dryrun
 
     def sources(self, target: str) -> list[Job]:
@@ -91,7 +91,7 @@ class Session:
                     os.utime(partial, (_LONG_AGO, _LONG_AGO))
 
     def want(self, target: str) -> None:
-        """Snakemake is planning the job that publishes this target. Only now do the study's errors count."""
+        """Notes that Snakemake plans to publish this target, and only now reports the study's errors."""
         with _errors_shown():
             if self.error:
                 raise self.error

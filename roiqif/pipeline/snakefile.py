@@ -27,7 +27,7 @@ def _shell_word(path: str | Path) -> str:
 
 
 def _time(path: Path) -> float:
-    """As Snakemake sees it."""
+    """A file's or folder's modification time, as Snakemake sees it."""
     stamp = path / ".snakemake_timestamp"
     return (stamp if stamp.exists() else path).stat().st_mtime
 
@@ -50,7 +50,7 @@ class Launch:
         self.needs = {"mem_mb": partial(self._need, "mem_mb"), "runtime": partial(self._need, "minutes")}
 
     def _need(self, field: str, wildcards: Any, attempt: int) -> int:
-        """A second attempt gets twice as much."""
+        """A job's memory or time. A second attempt gets twice as much."""
         need = self._plan.needs.get(wildcards.get("job", self._plan.publisher), Need.of(0, 0))
         return attempt * getattr(need, field)
 
@@ -61,7 +61,7 @@ class Launch:
         return self._job(wildcards.job).title
 
     def _timeless(self, inputs: Iterable[Path], outputs: Iterable[Path]) -> list[Any]:
-        """Marks as `ancient` the inputs whose times would rerun the job.
+        """The inputs, with those marked `ancient` whose times would rerun the job.
 
         The others stay unmarked: once an earlier job reruns, Snakemake looks at none beyond an `ancient` input.
         """
@@ -74,7 +74,7 @@ class Launch:
         return [ancient(str(path)) for path in self._job(wildcards.job).inputs if path.parent == paths.SETTINGS]
 
     def made_by(self, *rules: str) -> InputFunction:
-        """The folders of those rules' jobs that this one reads."""
+        """An input function that gives the folders that a job reads, among those of these rules' jobs."""
 
         def inputs(wildcards: Any) -> list[Any]:
             job = self._job(wildcards.job)
@@ -86,7 +86,10 @@ class Launch:
         return self._plan.tables.get(target, [])
 
     def wants(self, target: str) -> InputFunction:
-        """No input. Snakemake calls it if it needs the rule, which is how roiqif learns what was asked for."""
+        """An input function that gives nothing, but tells roiqif that the target was asked for.
+
+        Snakemake calls it only if it needs the rule.
+        """
 
         def inputs(_wildcards: Any) -> list[Any]:
             if self._session:
@@ -100,9 +103,10 @@ class Launch:
         return [str(paths.REMINDER) if is_due else ancient(str(paths.REMINDER))]
 
     def publishes(self, target: str, along_with: Iterable[str] = (), after: Iterable[str] = ()) -> InputFunction:
-        """The publishing job's card, and the target's folders. If they are wanted, those of other targets come along.
+        """An input function that gives the publishing job's card and the target's folders.
 
-        A target that is current counts as wanted, since Snakemake reruns a job whose list of inputs changes.
+        The folders of the targets `along_with` come too, if those are wanted. A target that is current counts as
+        wanted, since Snakemake reruns a job whose list of inputs changes.
         """
 
         def inputs(_wildcards: Any) -> list[Any]:

@@ -16,9 +16,9 @@ _CONTENTS = ".contents.json"
 class Contents:
     """The list of an outgoing folder's files. A receipt has the same form."""
 
-    part: str  # of results/: qc, tables, figures, placebo, or `all` for the pages
+    part: str  # the target that publishes the files: qc, tables, figures, placebo, or `all` for the pages
     sha256: dict[str, str] = field(default_factory=dict)  # by the file's name in results/
-    warnings: list[str] = field(default_factory=list)  # these two are printed when the run ends
+    warnings: list[str] = field(default_factory=list)  # `warnings` and `findings` are printed when the run ends
     findings: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)  # in a receipt, the names of the jobs that made the files
 

@@ -15,15 +15,15 @@ from roiqif.study.config.schema import Config
 @dataclass(frozen=True)
 class TfceRequest:
     kind: str
-    points: int  # of the search region, roughly
-    in_mask: bool  # that is atlas.mask, and not the ROIs' union
+    points: int  # the search region's rough number of points
+    in_mask: bool  # the search region is atlas.mask, and not the ROIs' union
     mask_is_skeleton: bool
 
 
 def tfce_requests(
     config: Config, atlas: AtlasReading | None, sizes: Array, problems: Problems
 ) -> dict[str, TfceRequest]:
-    """By model, for those that can have TFCE. `sizes` are the ROIs'."""
+    """The request of each model that asks for TFCE and can have it. `sizes` are the ROIs' numbers of points."""
     kinds = {name: model.tfce for name, model in config.models.items() if model.tfce}
     if not kinds:
         return {}
@@ -42,7 +42,7 @@ def tfce_requests(
 
 
 def _search_region(atlas: AtlasReading | None, sizes: Array) -> tuple[int, bool, bool]:
-    """Its points, whether it is the mask, and whether that is a skeleton."""
+    """The search region's number of points, whether it is the mask, and whether that is a skeleton."""
     if atlas is None:
         return int(sizes.sum()), False, False
     recipe = atlas.recipe

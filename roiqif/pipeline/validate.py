@@ -47,22 +47,22 @@ class Survey:
     scans: Scans
     recipe: RoiRecipe | None  # for images
     regions: Regions | None  # for profiles
-    sizes: Array  # of the ROIs; for images, roughly
+    sizes: Array  # each ROI's number of points; rough for images
     sources: list[Source]
     statements: list[str]  # what was done to the tables and the atlas
     models: list[Model]
     data_warnings: list[Problem]
     model_warnings: list[Problem]
-    model_errors: list[Problem]  # of the models that could not be built, which QC does not need
+    model_errors: list[Problem]  # why some models could not be built. QC can run without them
     checksums: dict[str, str]
     roi_digests: dict[str, str]
-    tfce: dict[str, TfceRequest]  # by model. It is no part of a model, so that asking for it refits nothing
+    tfce: dict[str, TfceRequest]  # by model. It is kept out of `Model`, so that asking for it refits nothing
     individuals: Individuals | None
     sides: Sides | None  # if a model asks for asymmetry
     display: Display
 
     def sizes_for(self, model: Model) -> Array:
-        """Those of a model's ROIs."""
+        """The number of points in each of a model's ROIs, which for an asymmetry are the pairs."""
         return self.sides.sizes if self.sides and model.spec.asymmetry else self.sizes
 
     def require_models(self) -> None:
@@ -118,7 +118,7 @@ def survey_study(given: GivenSettings, opener: Opener) -> Survey:
 
 
 def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Problems) -> Survey:
-    """Each part is checked even if an earlier one failed, so that one run shows every problem."""
+    """Runs the checks. Each runs even if an earlier one failed, so that one run shows every problem."""
     text_files = list(given.files)
     checksums: dict[str, str] = {}
     statements: list[str] = []
@@ -178,7 +178,7 @@ def _survey(config: Config, given: GivenSettings, opener: Opener, problems: Prob
 
 
 def _shown_warnings(warnings: list[Problem], scans: Scans) -> list[Problem]:
-    """Where visits are named by their dates, the warnings' paths and lists of scans would show them."""
+    """The warnings without dates, which their paths and lists of scans would show if visits are named by dates."""
     if not scans.visit_numbers:
         return warnings
     shown = []

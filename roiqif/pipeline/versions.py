@@ -19,7 +19,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def code_digests() -> tuple[str, str]:
-    """Digests of the code that computes, and of that with the code that reports: a new template refits nothing."""
+    """Two digests: of the code that computes, and of all the code. A new template changes only the second."""
     package = Path(roiqif.__file__).parent
     installed = versions()
     computing = hashlib.sha256(repr([item for item in installed.items() if item[0] not in _DRAWING]).encode())
