@@ -1,6 +1,7 @@
-"""Shows a run as one progress bar a stage. Warnings and failures stay in full, and `.snakemake/log` keeps the rest.
+"""Shows a run as one progress bar for each stage.
 
-Snakemake finds this by the package's name, and imports it at every start. So it imports little.
+Warnings and failures are shown in full, and `.snakemake/log` keeps the rest. Snakemake finds this plugin by the
+package's name, and imports it at every start, so it imports little.
 """
 
 import logging
@@ -12,7 +13,7 @@ from typing import IO, Any
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-# By the end of a rule's name, since a module puts a prefix before it.
+# Each rule's stage. Rules are matched by the end of their name, since a module puts a prefix before it.
 _STAGES = {
     ("mask_rois", "mask_search"): "Building the masks",
     ("extract", "extract_search"): "Reading the maps",
