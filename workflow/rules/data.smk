@@ -19,7 +19,7 @@ rule screen:
 
 
 rule derive:
-    """A measure's asymmetry, in the form of another measure."""
+    """Computes a measure's asymmetry, which the later rules take like another measure."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
@@ -39,7 +39,7 @@ rule derive:
 
 
 rule qc_tables:
-    """The tables of quality control."""
+    """Writes the tables of quality control."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
@@ -59,7 +59,7 @@ rule qc_tables:
 
 
 rule provenance:
-    """What was run, on which files."""
+    """Records what was run, on which files."""
     input:
         STUDY.settings,
         values=STUDY.made_by("screen"),

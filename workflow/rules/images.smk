@@ -22,7 +22,7 @@ rule mask_rois:
 
 
 rule extract:
-    """Reads a batch of maps through the masks: a row a scan, a column a voxel.
+    """Reads a batch of maps through the masks: a row for each scan, and a column for each voxel.
 
     It waits for the masks only if the atlas must be resampled or cut by a mask.
     """

@@ -20,7 +20,7 @@ rule score_individuals:
 
 
 rule person_pages:
-    """A page for each person who is not a control."""
+    """Draws a page for each person who is not a control."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),

@@ -20,7 +20,7 @@ rule encode:
 
 
 rule fit:
-    """Both analyses of one model and measure, in a part of the ROIs."""
+    """Fits and tests one model and measure, in one part of the ROIs."""
     input:
         STUDY.settings,
         model=STUDY.made_by("encode"),
@@ -66,7 +66,7 @@ rule collate:
 
 
 rule compare:
-    """Sets a model beside the one that it is like."""
+    """Compares a model with the one that it names under `like`."""
     input:
         STUDY.settings,
         results=STUDY.made_by("collate"),

@@ -21,7 +21,7 @@ rule shuffle:
 
 
 rule placebo_table:
-    """A model's share of shuffled copies with a finding."""
+    """Writes a model's false-positive rate: the share of shuffled copies with a finding."""
     input:
         STUDY.settings,
         counts=STUDY.made_by("shuffle"),

@@ -14,7 +14,7 @@ rule due:
 
 
 rule publish_tables:
-    """The QC, the provenance and every model's tables, in one step. So too whatever else is wanted."""
+    """Copies the QC, the provenance and every model's tables to results/ at once, with any other wanted target."""
     input:
         STUDY.publishes("tables", along_with=["all", "figures", "placebo"]),
     output:
@@ -33,7 +33,7 @@ rule publish_tables:
 
 
 rule publish_qc:
-    """Runs ahead of the tables only if they are not wanted."""
+    """Copies the QC tables to results/. If the models' tables are wanted too, publish_tables does so first."""
     input:
         STUDY.publishes("qc", after=["tables"]),
     output:

@@ -1,5 +1,5 @@
 rule sweep:
-    """Refits the paper's model at several numbers of eigenfunctions, for a part of the pages."""
+    """Refits the model of Guha Niyogi and Zhong at several numbers of eigenfunctions, for one part of the pages."""
     input:
         STUDY.settings,
         fits=STUDY.made_by("fit"),
@@ -19,7 +19,7 @@ rule sweep:
 
 
 rule pages:
-    """A page for each ROI of a model."""
+    """Draws a page for each ROI of a model."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
@@ -46,7 +46,7 @@ rule pages:
 
 
 rule report:
-    """The study's page."""
+    """Draws the study's page."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),
@@ -70,7 +70,7 @@ rule report:
 
 
 rule documents:
-    """A model's tables for Word and Excel."""
+    """Writes a model's tables for Word and Excel."""
     input:
         STUDY.settings,
         values=STUDY.made_by("screen", "derive"),
@@ -90,7 +90,7 @@ rule documents:
 
 
 rule draw_figures:
-    """A model's figures for a paper."""
+    """Draws a model's figures for a manuscript, as PDF and SVG."""
     input:
         STUDY.settings,
         regions=STUDY.made_by("mask_rois"),

@@ -60,7 +60,7 @@ rule tfce_observe:
 
 
 rule tfce_draws:
-    """The largest enhanced value in a part of the draws."""
+    """Finds the largest enhanced value in one part of the draws."""
     input:
         STUDY.settings,
         model=STUDY.made_by("encode"),
