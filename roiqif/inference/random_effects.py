@@ -44,9 +44,9 @@ def common_effect(estimates: Array, errors: Array, df: Array, design: Array | No
     Without `design`, the errors set the weights, and Meier's factor widens the variance for the noise in them.
     """
     shares = _shares(errors**2 if design is None else design)
-    parts = (shares * errors) ** 2
-    variance = parts.sum()
-    pooled_df = 1 / np.sum((parts / variance) ** 2 / df)  # Satterthwaite's
+    contributions = (shares * errors) ** 2
+    variance = contributions.sum()
+    pooled_df = 1 / np.sum((contributions / variance) ** 2 / df)  # Satterthwaite's
     if design is None:
         variance *= 1 + 4 * np.sum(shares * (1 - shares) / df)
     return t_test(float(shares @ estimates), np.sqrt(variance), pooled_df)

@@ -93,9 +93,9 @@ def _products(site: Site, key: str) -> list[_Product]:
 def _columns(factor: Factor) -> list[_Product]:
     """A factor's product; or, for a raw polynomial, that of each power."""
     node = ast.parse(factor.source, mode="eval").body
-    for part in ast.walk(node):
-        if isinstance(part, ast.Name):
-            part.id = factor.names.get(part.id, part.id)
+    for inner_node in ast.walk(node):
+        if isinstance(inner_node, ast.Name):
+            inner_node.id = factor.names.get(inner_node.id, inner_node.id)
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "poly":
         settings = dict(zip(("degree", "raw"), node.args[1:], strict=False))
         settings |= {str(keyword.arg): keyword.value for keyword in node.keywords}
@@ -118,8 +118,8 @@ def _multiplicands(node: ast.expr, factor: str) -> _Product:
             return _multiplicands(left, factor) + _multiplicands(right, factor)
         case ast.BinOp(left, ast.Pow(), ast.Constant(value=int() | float() as power)) if power % 1 == 0:
             return _multiplicands(left, factor) * min(int(power), limits.TRANSFORM_COLUMNS)
-    for part in ast.walk(node):
-        if isinstance(part, ast.Call) and ast.unparse(part.func) in _CENTRING:
-            plain = part.args[0] if part is node else node
-            return [_Multiplicand(ast.unparse(plain), ast.unparse(part), factor)]
+    for inner_node in ast.walk(node):
+        if isinstance(inner_node, ast.Call) and ast.unparse(inner_node.func) in _CENTRING:
+            plain = inner_node.args[0] if inner_node is node else node
+            return [_Multiplicand(ast.unparse(plain), ast.unparse(inner_node), factor)]
     return [_Multiplicand(ast.unparse(node), None, factor)]

@@ -30,7 +30,7 @@ class Summary:
     minimum: float = nan
     maximum: float = nan
 
-    PARTS = ("n", "%", "mean", "SD", "minimum", "maximum")
+    STATISTICS = ("n", "%", "mean", "SD", "minimum", "maximum")
 
     def title(self, display: Display) -> str:
         if self.variable == self.counts:
@@ -41,15 +41,15 @@ class Summary:
         return f"{what}, of scans" if self.counts == "scans" else what
 
     @property
-    def parts(self) -> list[tuple[float, str]]:
-        """Each of the `PARTS`, and how it is printed."""
+    def statistics(self) -> list[tuple[float, str]]:
+        """Each of the `STATISTICS`, and how it is printed."""
         spread = [(value, number(value, self.sd / 3)) for value in (self.mean, self.sd)]
         ends = [(end, f"{end:.4g}".replace("-", "−")) for end in (self.minimum, self.maximum)]
         return [(self.n, f"{self.n:,}"), (self.percent, f"{self.percent:.0f}"), *spread, *ends]
 
     @property
     def text(self) -> str:
-        n, percent, mean, sd, minimum, maximum = (text for _, text in self.parts)
+        n, percent, mean, sd, minimum, maximum = (text for _, text in self.statistics)
         if self.level and self.n:
             return f"{n} ({percent}%)"
         return n if np.isnan(self.mean) else f"{mean} ({sd}) [{minimum} to {maximum}]"

@@ -53,6 +53,6 @@ def share_out(scans: Sequence[str], earlier: Mapping[str, Sequence[str]]) -> dic
     else:
         unused_names = (str(number) for number in count(1) if str(number) not in earlier)
         new_batches = math.ceil(len(newcomers) / most)
-        for part in range(1, new_batches + 1):
-            batches[next(unused_names)] = [newcomers[i] for i in share(len(newcomers), part, new_batches)]
+        for batch in range(1, new_batches + 1):
+            batches[next(unused_names)] = [newcomers[i] for i in share(len(newcomers), batch, new_batches)]
     return dict(sorted(batches.items(), key=lambda item: (len(item[0]), item[0])))

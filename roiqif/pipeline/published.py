@@ -37,37 +37,37 @@ class Published:
         path = self._folder / NOTICE
         return (path.read_text("utf-8").strip() or _CUT_SHORT) if path.exists() else ""
 
-    def receipt(self, part: str, jobs: Collection[str]) -> Contents | None:
+    def receipt(self, target: str, jobs: Collection[str]) -> Contents | None:
         """The receipt of the target's last publication, if that was of these jobs' files."""
         with suppress(OSError, ValueError, TypeError):
-            receipt = Contents.read(self._root / RECEIPTS[part])
+            receipt = Contents.read(self._root / RECEIPTS[target])
             if set(receipt.folders) == set(jobs):
                 return receipt
         return None
 
-    def current_parts(self, jobs: Mapping[str, Collection[str]]) -> set[str]:
+    def current_targets(self, jobs: Mapping[str, Collection[str]]) -> set[str]:
         """The targets whose files and manifest entries match their receipts. The tables count only with their QC."""
         manifest = read_manifest(self._root / MANIFEST) or {}
         current = set()
-        for part, names in jobs.items():
-            if receipt := self.receipt(part, names):
+        for target, names in jobs.items():
+            if receipt := self.receipt(target, names):
                 left = receipt.sha256
-                covered = _OF_NUMBERS if part == "tables" else [part]
+                covered = _OF_NUMBERS if target == "tables" else [target]
                 as_listed = _checksums(manifest, covered) == {name: [sha] for name, sha in left.items()}
                 if as_listed and all(checksum(self._folder / name) == sha for name, sha in left.items()):
-                    current.add(part)
+                    current.add(target)
         return current if "tables" in current and not self.notice else current & {"qc"}
 
-    def write_receipt(self, part: str, folders: list[Path]) -> None:
-        receipt = Contents(part)
+    def write_receipt(self, target: str, folders: list[Path]) -> None:
+        receipt = Contents(target)
         for folder in folders:
             listed = contents(folder)
-            if listed.part in (_OF_NUMBERS if part == "tables" else [part]):
+            if listed.part in (_OF_NUMBERS if target == "tables" else [target]):
                 receipt.folders.append(folder.parent.name)
                 receipt.sha256 |= listed.sha256
                 receipt.warnings += listed.warnings
                 receipt.findings += listed.findings
-        receipt.write(self._root / RECEIPTS[part])
+        receipt.write(self._root / RECEIPTS[target])
 
     def publish(self, folders: list[Path], current: Iterable[Path]) -> None:
         """Copies these outgoing folders' files to `results/`, and removes our other files of the same targets.
@@ -77,12 +77,12 @@ class Published:
         listed = {folder: contents(folder) for folder in folders}
         sources = {name: folder / name for folder, staged in listed.items() for name in staged.sha256}
         new = {name: Entry(staged.part, [sha]) for staged in listed.values() for name, sha in staged.sha256.items()}
-        parts = {staged.part for staged in listed.values()}
-        notice = "" if "tables" in parts else self.notice
+        targets = {staged.part for staged in listed.values()}
+        notice = "" if "tables" in targets else self.notice
         old = self._recorded(new)
         changed = [name for name, entry in new.items() if checksum(self._folder / name) not in entry.sha256]
-        outdated = self._outdated(old, new, parts, current)
-        if parts == {"qc"} and "provenance.json" in old and _checksums(old, parts) != _checksums(new, parts):
+        outdated = self._outdated(old, new, targets, current)
+        if targets == {"qc"} and "provenance.json" in old and _checksums(old, targets) != _checksums(new, targets):
             notice = notice or _QC_AHEAD
 
         try:
@@ -143,11 +143,11 @@ class Published:
                 self._keep_unrecorded(new)
         return files
 
-    def _outdated(self, old: Manifest, new: Manifest, parts: set[str], current: Iterable[Path]) -> list[str]:
+    def _outdated(self, old: Manifest, new: Manifest, targets: set[str], current: Iterable[Path]) -> list[str]:
         """The files to remove: those that the targets no longer have, and pages and figures of earlier numbers."""
         others = [name for name in old if name not in new]
-        if "tables" not in parts or _checksums(old, _OF_NUMBERS) == _checksums(new, _OF_NUMBERS):
-            return [name for name in others if old[name].target in parts]
+        if "tables" not in targets or _checksums(old, _OF_NUMBERS) == _checksums(new, _OF_NUMBERS):
+            return [name for name in others if old[name].target in targets]
         still_true = {file for folder in current for file in contents(folder).sha256.items()}
         return [name for name in others if (name, checksum(self._folder / name)) not in still_true]
 
@@ -222,8 +222,8 @@ class Published:
             print(message, file=messages)
 
 
-def _checksums(files: Manifest, parts: Collection[str]) -> dict[str, list[str]]:
-    return {name: entry.sha256 for name, entry in files.items() if entry.target in parts}
+def _checksums(files: Manifest, targets: Collection[str]) -> dict[str, list[str]]:
+    return {name: entry.sha256 for name, entry in files.items() if entry.target in targets}
 
 
 def _unused(paths: Iterable[Path]) -> Path:

@@ -64,7 +64,7 @@ class Session:
         require_no_dangling_link(self.root / "results" / name for name in ("qc", *self.survey.config.models))
         self.plan = plan_study(self.survey, cache, earlier)
         write_settings(self.root, self.plan.settings)
-        self.current = self.results.current_parts({target: self.job_names(target) for target in paths.RECEIPTS})
+        self.current = self.results.current_targets({target: self.job_names(target) for target in paths.RECEIPTS})
         self._write_reminder()
 
     @property

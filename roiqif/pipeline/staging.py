@@ -43,11 +43,11 @@ class Outgoing:
 
 
 @contextmanager
-def outgoing(folder: Path, part: str) -> Iterator[Outgoing]:
+def outgoing(folder: Path, target: str) -> Iterator[Outgoing]:
     folder.mkdir(parents=True)
     files = Outgoing(folder)
     yield files
-    listed = Contents(part, warnings=files.warnings, findings=files.findings)
+    listed = Contents(target, warnings=files.warnings, findings=files.findings)
     for path in sorted(filter(Path.is_file, folder.rglob("*"))):
         listed.sha256[path.relative_to(folder).as_posix()] = checksum(path)
     listed.write(folder / _CONTENTS)

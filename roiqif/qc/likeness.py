@@ -127,8 +127,8 @@ def _distances(sketch: Array, first: Array, second: Array) -> Array:
 def _is_modelled(modelled: Array, within: Array, between: Array) -> bool:
     """Whether a model already has these groups as the levels of a column."""
     joins = (modelled[:, within[0]] == modelled[:, within[1]]).mean(axis=1)
-    parts = (modelled[:, between[0]] != modelled[:, between[1]]).mean(axis=1)
-    return bool((np.minimum(joins, parts) > _MODELLED_SHARE).any())
+    separates = (modelled[:, between[0]] != modelled[:, between[1]]).mean(axis=1)
+    return bool((np.minimum(joins, separates) > _MODELLED_SHARE).any())
 
 
 def _warning(scans: Sequence[Scan], column: str, in_ids: bool, pairs: Array) -> Problem:

@@ -35,7 +35,7 @@ class TwoSets:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _RoiArray:
     """An array that was computed from one ROI, and a mask `rows` of the scans that have the ROI."""
 
     region: Region
@@ -50,10 +50,10 @@ class Comparison:
         self._scans = scans
         self._ordered = ordered
         self._rois = rois
-        self._asymmetries: list[_Part] = []
-        self._mean_profiles: list[_Part] = []
-        self._mirrored: list[_Part] = []
-        self._unlike: list[_Part] = []
+        self._asymmetries: list[_RoiArray] = []
+        self._mean_profiles: list[_RoiArray] = []
+        self._mirrored: list[_RoiArray] = []
+        self._unlike: list[_RoiArray] = []
         self.sketch = Sketch(len(scans))
 
     def add(self, region: Region, values: Array, present: Array, data: RoiData) -> None:
@@ -62,7 +62,7 @@ class Comparison:
             counts = present.sum(axis=0)
             mean = values.sum(axis=0, where=present)[counts > 0] / counts[counts > 0]
             profile = np.interp(np.linspace(0, 1, _POINTS), region.s[counts > 0], mean)
-            self._mean_profiles.append(_Part(region, np.asarray(present.any(axis=1)), profile))
+            self._mean_profiles.append(_RoiArray(region, np.asarray(present.any(axis=1)), profile))
         rows, points = data.cleaning.rows, data.cleaning.points
         if not data.observed.size:
             return
@@ -76,23 +76,23 @@ class Comparison:
             half = spaced(len(paired) // 2, _POINTS // 2)
             ahead, behind = curves[:, paired[half]], curves[:, paired[::-1][half]]
             asymmetry = ahead - behind
-            self._asymmetries.append(_Part(region, rows, asymmetry.astype(np.float32)))
+            self._asymmetries.append(_RoiArray(region, rows, asymmetry.astype(np.float32)))
             smaller = mirrored_set(asymmetry, self._rois)
             if smaller is not None and mirroring_explains(ahead, behind, smaller):
-                self._mirrored.append(_Part(region, rows, _among_all(rows, smaller)))
+                self._mirrored.append(_RoiArray(region, rows, _among_all(rows, smaller)))
         # A strong effect can change a smooth profile's whole shape, so only maps are judged by theirs.
         elif not self._ordered and sample.shape[1] >= _LEAST_POINTS and (smaller := unlike_set(sample)) is not None:
-            self._unlike.append(_Part(region, rows, _among_all(rows, smaller)))
+            self._unlike.append(_RoiArray(region, rows, _among_all(rows, smaller)))
 
     def sets(self, flips: Sequence[Array] = ()) -> list[TwoSets]:
         """Every split of the scans into two sets that was found. `flips` has the maps' `asymmetries`."""
         found = self._flipped(flips) + self._reversed()
-        for parts in _agreeing(self._unlike):
-            smaller, larger = _sides(parts)
+        for arrays in _agreeing(self._unlike):
+            smaller, larger = _voted_sets(arrays)
             if not any(_same_split(smaller, other.smaller) for other in found):
-                cause = f"In {_names(parts)}, the values have one shape in {{}}, and an unrelated one in {{}}."
+                cause = f"In {_names(arrays)}, the values have one shape in {{}}, and an unrelated one in {{}}."
                 remedy = "Check that both sets hold the same measure, processed and aligned alike."
-                found.append(self._two_sets(cause, f"{remedy} {_EXCLUDE}", smaller, larger, parts))
+                found.append(self._two_sets(cause, f"{remedy} {_EXCLUDE}", smaller, larger, arrays))
         return found + self._renamed()
 
     def _flipped(self, flips: Sequence[Array]) -> list[TwoSets]:
@@ -109,14 +109,14 @@ class Comparison:
 
     def _reversed(self) -> list[TwoSets]:
         found = []
-        for parts in _agreeing(self._mirrored):
-            smaller, larger = _sides(parts)
+        for arrays in _agreeing(self._mirrored):
+            smaller, larger = _voted_sets(arrays)
             # Once the sets are known, their means show it in tracts that are too noisy to tell scan by scan.
-            sure = {part.region.roi for part in parts}
+            sure = {array.region.roi for array in arrays}
             tracts = [
-                part
-                for part in self._asymmetries
-                if part.region.roi in sure or are_opposed(part.values, smaller[part.rows])
+                array
+                for array in self._asymmetries
+                if array.region.roi in sure or are_opposed(array.values, smaller[array.rows])
             ]
             cause = f"In {_names(tracts)}, the profiles of {{}} mirror those of {{}}: one set seems to run backwards."
             remedy = f"Reverse the order of one set's nodes, in every tract that has this fault. {_EXCLUDE}"
@@ -148,11 +148,11 @@ class Comparison:
                 found.append(self._two_sets(cause, remedy, rare.rows, usual.rows, [rare, usual]))
         return found
 
-    def _two_sets(self, cause: str, remedy: str, smaller: Array, larger: Array, parts: list[_Part]) -> TwoSets:
+    def _two_sets(self, cause: str, remedy: str, smaller: Array, larger: Array, arrays: list[_RoiArray]) -> TwoSets:
         sets = [list(compress(self._scans, rows)) for rows in (smaller, larger)]
         shown = (f"{len(ids):,} ({listing(ids, 8)})" for ids in sets)
         cause = f"The scans fall into two sets. {cause.format(*shown)}"
-        rois = tuple(part.region.roi for part in parts)
+        rois = tuple(array.region.roi for array in arrays)
         return TwoSets(Problem("scans", cause, remedy, tuple(sets[0]), rois), smaller, larger)
 
 
@@ -226,26 +226,26 @@ def _same_split(one: Array, other: Array) -> bool:
     return any((one & side).sum() > _SAME_SET * (one | side).sum() for side in (other, ~other))
 
 
-def _agreeing(parts: list[_Part]) -> list[list[_Part]]:
+def _agreeing(arrays: list[_RoiArray]) -> list[list[_RoiArray]]:
     """Gathers the ROIs that split the scans in nearly the same way."""
-    groups: list[list[_Part]] = []
-    for part in parts:
-        group = next((group for group in groups if _same_split(group[0].values, part.values)), None)
+    groups: list[list[_RoiArray]] = []
+    for array in arrays:
+        group = next((group for group in groups if _same_split(group[0].values, array.values)), None)
         if group is None:
-            groups.append([part])
+            groups.append([array])
         else:
-            group.append(part)
+            group.append(array)
     return groups
 
 
-def _sides(parts: list[_Part]) -> tuple[Array, Array]:
+def _voted_sets(arrays: list[_RoiArray]) -> tuple[Array, Array]:
     """Masks of the smaller and the larger set, by the votes of the ROIs that split the scans."""
-    votes = np.array([np.where(part.values, 1, -1) * part.rows for part in parts])
+    votes = np.array([np.where(array.values, 1, -1) * array.rows for array in arrays])
     total = np.sign(votes @ votes[0]) @ votes
     one, other = total > 0, total < 0
     return (one, other) if one.sum() <= other.sum() else (other, one)
 
 
-def _names(parts: list[_Part]) -> str:
+def _names(arrays: list[_RoiArray]) -> str:
     """The ROIs' names, with their braces escaped for a format string."""
-    return listing([part.region.name for part in parts], 5).replace("{", "{{").replace("}", "}}")
+    return listing([array.region.name for array in arrays], 5).replace("{", "{{").replace("}", "}}")

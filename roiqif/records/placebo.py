@@ -18,9 +18,9 @@ class PlaceboCount:
     with_signs: bool  # signs were flipped too, since shuffling alone would have left the covariate tied to the values
 
     @classmethod
-    def total(cls, parts: Sequence["PlaceboCount"]) -> "PlaceboCount":
-        shuffles = sum(part.shuffles for part in parts)
-        return cls(parts[0].covariate, shuffles, sum(part.findings for part in parts), parts[0].with_signs)
+    def total(cls, counts: Sequence["PlaceboCount"]) -> "PlaceboCount":
+        shuffles = sum(count.shuffles for count in counts)
+        return cls(counts[0].covariate, shuffles, sum(count.findings for count in counts), counts[0].with_signs)
 
     @property
     def rate(self) -> float:

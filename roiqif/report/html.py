@@ -50,11 +50,11 @@ def _with_peak_links(text: str, peaks: list[Any], viewer: str) -> Markup:
     places = {place_text(peak): peak.place for peak in peaks if viewer and "x" in peak.place}
     if not places:
         return escape(text)
-    parts = re.split(f"({'|'.join(map(re.escape, places))})", text)
-    for i in range(1, len(parts), 2):
-        at = ",".join(f"{places[parts[i]][axis]:.4f}" for axis in "xyz")
-        parts[i] = Markup('<a class="peak" href="{}@{}">{}</a>').format(viewer, at, parts[i])
-    return Markup().join(parts)
+    pieces = re.split(f"({'|'.join(map(re.escape, places))})", text)
+    for i in range(1, len(pieces), 2):
+        at = ",".join(f"{places[pieces[i]][axis]:.4f}" for axis in "xyz")
+        pieces[i] = Markup('<a class="peak" href="{}@{}">{}</a>').format(viewer, at, pieces[i])
+    return Markup().join(pieces)
 
 
 @cache

@@ -51,7 +51,7 @@ def _finding_pictures(roi: RoiView, fitted: list[Hypothesis]) -> dict[str, list[
         if size < _MOST_FIGURE_BYTES:
             drawings = finding_figures(roi, hypothesis)
             if roi.whole.results.tfce:
-                drawings = chain(drawings, TfceView(roi.whole, hypothesis).part_in(roi))
+                drawings = chain(drawings, TfceView(roi.whole, hypothesis).figures_of(roi))
             pictures[hypothesis.name] = [drawing.picture() for drawing in drawings]
             size += sum(len(picture.source) for picture in pictures[hypothesis.name])
     return pictures

@@ -139,7 +139,7 @@ class TfceView:
             extent = (left + first * inches_a_number, left + (last + step) * inches_a_number, bottom, top)
             axes.imshow(colours[None, piece == number], extent=extent, interpolation="none", aspect="auto")
 
-    def part_in(self, roi: RoiView) -> Iterator[Drawing]:
+    def figures_of(self, roi: RoiView) -> Iterator[Drawing]:
         """Yields the figure of the clusters inside an ROI, if it has any."""
         columns = self._regions.items[roi.index].columns
         if self._found[columns].any():

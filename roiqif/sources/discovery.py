@@ -36,7 +36,7 @@ class Source:
     statements: list[str] = field(default_factory=list)
     stack: ListedStack | None = None
     # Where the measure lies in profiles' files that can hold several, such as "the column 'fa'".
-    part: str | None = None
+    selection: str | None = None
     node_spans: dict[str, trim.Span] = field(default_factory=dict)  # by tract, as the files have them
     lesions: dict[str, Image] = field(default_factory=dict)  # the masks, by scan
 
@@ -122,7 +122,9 @@ def _compare_measures(sources: list[Source], problems: Problems) -> None:
             cause = f"Their maps are on different grids: {first.maps[0].image.grid}, and {second.maps[0].image.grid}."
             problems.error(where, cause, "Bring them into one space, or give each its own study.")
         if _share_files(first, second):
-            remedy = "Write {measure} in the path" + (", or in value under profile_columns." if first.part else ".")
+            remedy = "Write {measure} in the path" + (
+                ", or in value under profile_columns." if first.selection else "."
+            )
             problems.error(where, "They are read from the same files.", remedy)
 
 
@@ -130,7 +132,7 @@ def _share_files(first: Source, second: Source) -> bool:
     if first.maps:
         return bool({file.image.files for file in first.maps} & {file.image.files for file in second.maps})
     # Profiles may share their files if each measure has its own column, rows or sheet in them.
-    are_apart = first.part and second.part and first.part != second.part
+    are_apart = first.selection and second.selection and first.selection != second.selection
     return bool(first.tables) and first.tables == second.tables and not are_apart
 
 
@@ -146,11 +148,11 @@ def _map_source(measure: Measure, images: Stack | str, scans: Scans, opener: Ope
 
 def _profile_source(measure: Measure, curves: CurveSet) -> Source:
     statements = []
-    if curves.part:
-        statements.append(f"{measure} was read from {curves.part} of the tract profiles.")
+    if curves.selection:
+        statements.append(f"{measure} was read from {curves.selection} of the tract profiles.")
     statements += curves.statements
     if curves.unread:
         statements.append(
             f"These columns of the tract profiles were not read as {measure}: {listing(curves.unread, 5)}."
         )
-    return Source(measure, curves.matching, curves.files, statements=statements, part=curves.part)
+    return Source(measure, curves.matching, curves.files, statements=statements, selection=curves.selection)

@@ -16,8 +16,8 @@ def run(model: str, infos: list[Path], counts: list[Path], rates: Path, folder: 
         files.findings.append(f"Placebo of model {model}:")
         for info_path, paths in zip(infos, by_measure(counts, len(infos)), strict=True):
             info = load(info_path, MeasureInfo)
-            parts = [load(path, list[PlaceboCount]) for path in paths]
-            totals = [PlaceboCount.total(of_hypothesis) for of_hypothesis in zip(*parts, strict=True)]
+            by_job = [load(path, list[PlaceboCount]) for path in paths]
+            totals = [PlaceboCount.total(of_hypothesis) for of_hypothesis in zip(*by_job, strict=True)]
             write_placebo(files.folder / model / info.folder, totals, info.study.remark)
             files.findings += [f"  {placebo_sentence(info, count)}" for count in totals]
             files.warnings += map(str, placebo_warnings(model, info, totals))

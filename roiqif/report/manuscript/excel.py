@@ -55,11 +55,11 @@ def _fill(sheet: Any, caption: str, table: PrintedTable) -> None:
 
 def _titles(column: Heading) -> list[str]:
     """A column's titles in Excel. They fit in one row, so that the sheet can be sorted and read by a program."""
-    return [f"{column.over}: {title}" if column.over else title for title in column.parts or [column.title]]
+    return [f"{column.over}: {title}" if column.over else title for title in column.titles or [column.title]]
 
 
 def _values(column: Heading, cell: Cell) -> list[Number | str | None]:
-    return list(cell.parts) or [cell.text, *[None] * (len(column.parts) - 1)]
+    return list(cell.values) or [cell.text, *[None] * (len(column.titles) - 1)]
 
 
 def _put(place: Any, value: Number | str) -> Any:

@@ -21,7 +21,7 @@ _TERMS_A_TABLE = 3
 def participants_table(participants: Participants, display: Display) -> PrintedTable:
     head, _ = participants.wide(display)
     columns = [Heading("Characteristic", is_text=True)]
-    columns += [Heading(title, parts=tuple(f"{title}: {part}" for part in Summary.PARTS)) for title in head[1:]]
+    columns += [Heading(title, titles=tuple(f"{title}: {name}" for name in Summary.STATISTICS)) for title in head[1:]]
     rows = [[Cell(row[0].title(display)), *map(_summary_cell, row)] for row in participants.rows()]
     return PrintedTable(
         "Participants", "Participants.", columns, rows, ["Those who were analysed in at least one ROI."]
@@ -29,7 +29,7 @@ def participants_table(participants: Participants, display: Display) -> PrintedT
 
 
 def _summary_cell(summary: Summary) -> Cell:
-    return Cell(summary.text, tuple(Number(*part) for part in summary.parts))
+    return Cell(summary.text, tuple(Number(*each) for each in summary.statistics))
 
 
 def coefficient_tables(names: Names, results: ModelResults) -> Iterator[PrintedTable]:
@@ -114,7 +114,7 @@ def means_table(names: Names, results: ModelResults, screen: Screen) -> PrintedT
     rows = []
     for row in results.model.rows:
         scan = study.scans[row]
-        means = [Cell(parts=(Number(roi.means[row], "") if roi.used[row] else None,)) for roi in screen.rois]
+        means = [Cell(values=(Number(roi.means[row], "") if roi.used[row] else None,)) for roi in screen.rois]
         rows.append([Cell(scan.subject), *[Cell(scan.visit)] * has_visits, *means])
     caption = f"{names.info.title}: each {study.row}'s mean over the ROI. Blank where it was left out for low coverage."
     return PrintedTable(f"ROI means {names.info.name}", f"{caption} {study.remark}".strip(), columns, rows)

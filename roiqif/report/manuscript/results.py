@@ -43,8 +43,8 @@ def estimate_column(title: str, over: str = "") -> Heading:
 
 def estimate_cell(line: Estimate, test: HypothesisTest) -> Cell:
     margin = (line.ci_high - line.ci_low) / 2
-    parts = [Number.of(value, margin) for value in (line.estimate, line.ci_low, line.ci_high)]
-    return Cell.of("{} ({} to {})" if isfinite(margin) else "{}", *parts, notes=[SPANS_ZERO] * spans_zero(line, test))
+    values = [Number.of(value, margin) for value in (line.estimate, line.ci_low, line.ci_high)]
+    return Cell.of("{} ({} to {})" if isfinite(margin) else "{}", *values, notes=[SPANS_ZERO] * spans_zero(line, test))
 
 
 def corrected_cell(test: HypothesisTest) -> Cell:

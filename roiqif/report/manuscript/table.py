@@ -30,23 +30,23 @@ class Number:
 class Cell:
     text: str = ""
     # One for each of its heading's Excel columns. Without any, Excel gets the text.
-    parts: tuple[Number | None, ...] = ()
+    values: tuple[Number | None, ...] = ()
     notes: tuple[str, ...] = ()
     bold: bool = False
     repeats: bool = False  # it repeats the text above it, so Word leaves it out. Excel keeps it, for sorting
 
     @classmethod
-    def of(cls, layout: str, *parts: Number, notes: Iterable[str] = (), bold: bool = False) -> "Cell":
+    def of(cls, layout: str, *values: Number, notes: Iterable[str] = (), bold: bool = False) -> "Cell":
         """A cell whose text is `layout`, with a {} for each of the numbers."""
-        texts = [part.text for part in parts]
-        return cls("n/a" if texts[0] == "n/a" else layout.format(*texts), parts, tuple(notes), bold)
+        texts = [value.text for value in values]
+        return cls("n/a" if texts[0] == "n/a" else layout.format(*texts), values, tuple(notes), bold)
 
 
 @dataclass(frozen=True)
 class Heading:
     title: str
     over: str = ""  # a heading that it shares with its neighbours
-    parts: tuple[str, ...] = ()  # the titles of its columns in Excel, if it holds several numbers
+    titles: tuple[str, ...] = ()  # the titles of its columns in Excel, if it holds several numbers
     is_text: bool = False
 
 

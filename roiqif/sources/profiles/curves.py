@@ -27,7 +27,7 @@ class TableCurves:
     """One measure's curves in one table."""
 
     items: list[Curve]
-    part: str | None = None  # where the measure lies, if the table can hold several, such as "the column 'fa'"
+    selection: str | None = None  # where the measure lies, if the table can hold several, such as "the column 'fa'"
     unread: tuple[str, ...] = ()  # the columns beside the nodes' that were passed over
     side: str | None = None  # the column that gave the tracts' sides
 

@@ -34,9 +34,9 @@ def refuse_tract_means(table: Table, series: Mapping[str, Mapping[float, int]], 
         if is_other and level / _ALIKE < _level(table.columns[position]) < level * _ALIKE:
             alone[position] = heading
     if partners(alone) or len(alone) >= max(longest, 3):
-        parts = [table.header[position] for position in sorted(numbered)]
+        segments = [table.header[position] for position in sorted(numbered)]
         cause = f"The table seems to have one mean a tract: {listing(list(alone.values()), 4)} have no nodes, "
-        cause += f"so {listing(parts, 3)} are tracts too."
+        cause += f"so {listing(segments, 3)} are tracts too."
         raise refuse(table.source, cause, f"{MEANS_REMEDY} If those are nodes, remove the columns that have none.")
 
 

@@ -29,7 +29,7 @@ class CurveSet:
     items: list[Curve]
     matching: Matching
     files: list[Path]
-    part: str | None  # where the measure lies, if the files hold several
+    selection: str | None  # where the measure lies, if the files hold several
     unread: list[str]  # the columns beside the nodes' that were passed over
     statements: list[str]  # sentences on what was done to the rows
 
@@ -85,7 +85,7 @@ class ProfileReader:
             absent = {row: matchings[0].absent.get(row, str(path)) for row in matching.absent}
             matching = replace(matchings[0], absent=absent)
         unread = dict.fromkeys(name for of_file in of_files for name in of_file.unread)
-        return CurveSet(curves, matching, files, of_files[-1].part if of_files else None, list(unread), statements)
+        return CurveSet(curves, matching, files, of_files[-1].selection if of_files else None, list(unread), statements)
 
     def _curves(self, path: Path, request: Request) -> TableCurves:
         """The curves in one file, of any layout."""
@@ -100,7 +100,7 @@ class ProfileReader:
             if not sheet:
                 self._refuse_several_sheets(path, measure)
             curves = read_subject_rows(parsed.table, parsed.id_position, measure, request.tract, self._scans)
-        return replace(curves, part=f"the sheet '{sheet}'") if sheet else curves
+        return replace(curves, selection=f"the sheet '{sheet}'") if sheet else curves
 
     def _sheet_of(self, path: Path, measure: str) -> str | None:
         """The title of the sheet that is named after the measure, if the file has one."""
@@ -126,7 +126,7 @@ class ProfileReader:
         if named:
             parsed = self._with_header(content, where, named)
         elif request.scan or request.tract:
-            parsed = self._parse_part(content, where, request)
+            parsed = self._parse_by_path(content, where, request)
         else:
             parsed = self._parse_whole_study(content, where)
         if parsed:
@@ -145,7 +145,7 @@ class ProfileReader:
         table = parse_table(content, where, lambda row: names_any(row, names), self._problems)
         return _Parsed(table) if table else None
 
-    def _parse_part(self, content: bytes, where: Path, request: Request) -> _Parsed | None:
+    def _parse_by_path(self, content: bytes, where: Path, request: Request) -> _Parsed | None:
         """Reads a file whose path gives the scan, the tract or both."""
         parsed = self._with_header(content, where, NODE_COLUMNS)
         if parsed is None and not request.scan:

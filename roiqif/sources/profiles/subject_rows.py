@@ -64,15 +64,15 @@ def read_subject_rows(table: Table, id_position: int, measure: str, tract: str, 
         refuse_tract_means(table, series, id_position)
     _refuse_unnumbered(table, series, id_position)
     of_measure = _named_for(measure, series, names_tracts=not tracts)
-    part = None
+    selection = None
     if of_measure:
         series = of_measure
-        part = f"the columns named for {measure}"
+        selection = f"the columns named for {measure}"
     _check_series(table, series, names_tracts=not tracts)
     rows = list(range(len(table.lines)))
     if names_any(table.header, _MEASURE_COLUMNS):
         rows = _rows_of(measure, table)
-        part = f"the rows named for {measure}"
+        selection = f"the rows named for {measure}"
     row_scans = _scan_of_rows(table, id_position, scans)
     _refuse_repeated_rows(table, rows, row_scans, tracts)
 
@@ -84,7 +84,7 @@ def read_subject_rows(table: Table, id_position: int, measure: str, tract: str, 
     used = {id_position}.union(*(columns.values() for columns in series.values()))
     keys = [*TRACT_COLUMNS, *_MEASURE_COLUMNS, visit_column_of(table, scans)]
     unread = [name for i, name in enumerate(table.header) if name and i not in used and not names_any([name], keys)]
-    return TableCurves(curves, part, tuple(unread))
+    return TableCurves(curves, selection, tuple(unread))
 
 
 def _tract_of_rows(table: Table, tract: str) -> list[str]:

@@ -292,16 +292,16 @@ def _transform(call: ast.Call, data: Any, subjects: Groups | None) -> Any:
     return np.column_stack(list(result.values())) if name == "bs" else np.asarray(result)
 
 
-def split_by_subject(data: Array, subjects: Groups | None, part: str) -> Array:
+def split_by_subject(data: Array, subjects: Groups | None, split: str) -> Array:
     """For "between", each scan's subject's mean of `data`. For "within", each scan's difference from that mean."""
     if subjects is None:
-        raise ValueError(f"{part}() takes a subject column, not a location")
+        raise ValueError(f"{split}() takes a subject column, not a location")
     means = subjects.means(data)
-    deviations = data - means if part == "within" else means - means[0]
+    deviations = data - means if split == "within" else means - means[0]
     if not varies(deviations, data):
         hint = ": that needs visit_column" if subjects.all_single else ""
-        raise ValueError(f"it does not vary {part} subjects{hint}")
-    return deviations if part == "within" else means
+        raise ValueError(f"it does not vary {split} subjects{hint}")
+    return deviations if split == "within" else means
 
 
 def varies(deviations: Array, data: Array) -> bool:

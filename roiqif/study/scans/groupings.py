@@ -14,9 +14,9 @@ from roiqif.study.scans.scans import Scans
 from roiqif.study.tables import text
 
 _MOST_CELLS = 500_000  # of a huge table, only the first columns and the models' are looked at
-_MOST_PARTS = 10
+_MOST_TOKENS = 10
 # Two ways to split an ID: at punctuation, and into runs of digits or letters.
-_PARTS = (re.compile(r"[^\W_]+"), re.compile(r"\d+|[^\W\d_]+"))
+_TOKENS = (re.compile(r"[^\W_]+"), re.compile(r"\d+|[^\W\d_]+"))
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def groupings_of(scans: Scans, used: Collection[str] = (), categories: Collectio
     by_column = [_ranks([*map(table.columns[i].__getitem__, scans.rows)], is_missing) for i in positions]
 
     by_id = []
-    for parts in _common_parts([scan.key[0] for scan in scans.items]):
-        if n / LARGEST_GROUP <= len(set(parts)) < n:
-            by_id.append(_ranks(parts, lambda part: not part))
+    for guesses in _person_guesses([scan.key[0] for scan in scans.items]):
+        if n / LARGEST_GROUP <= len(set(guesses)) < n:
+            by_id.append(_ranks(guesses, lambda guess: not guess))
 
     told = Problems()
     warn_of_related(scans, told)
@@ -69,20 +69,20 @@ def _ranks(cells: Sequence[str], is_missing: Callable[[str], bool]) -> list[int]
     return [ranks.get(cell, -1) for cell in cells]
 
 
-def _common_parts(ids: Sequence[str]) -> Iterator[list[str]]:
+def _person_guesses(ids: Sequence[str]) -> Iterator[list[str]]:
     """Yields guesses at the text that names the person in each ID: its start, one token, or all tokens but one."""
     for digits in (1, 2):  # a visit's number may follow the person's with no mark
         yield [name[:-digits] for name in ids]
     earlier = None
-    for pattern in _PARTS:
+    for pattern in _TOKENS:
         split = [pattern.findall(name) for name in ids]
         most = max(map(len, split))
         if most > 1 and split != earlier:
-            yield ["".join(parts[-1:]) for parts in split]
-            for k in range(min(most, _MOST_PARTS)):
-                alone = [parts[k] if k < len(parts) else "" for parts in split]
+            yield ["".join(tokens[-1:]) for tokens in split]
+            for k in range(min(most, _MOST_TOKENS)):
+                alone = [tokens[k] if k < len(tokens) else "" for tokens in split]
                 if len(set(alone)) > 1:
                     yield alone
-                    yield [" ".join(parts[: k + 1]) for parts in split]
-                    yield [" ".join(parts[:k] + parts[k + 1 :]) for parts in split]
+                    yield [" ".join(tokens[: k + 1]) for tokens in split]
+                    yield [" ".join(tokens[:k] + tokens[k + 1 :]) for tokens in split]
         earlier = split

@@ -13,7 +13,7 @@ PADDING_REMEDY = "It matches '{}' but for its zero padding. Write the IDs alike;
 
 def unpadded(scan: Scan) -> tuple[str, ...]:
     """The scan's key without the zeros that lead its numbers."""
-    return tuple(re.sub(r"(?<![0-9])0+(?=[0-9])", "", part) for part in scan.key)
+    return tuple(re.sub(r"(?<![0-9])0+(?=[0-9])", "", name) for name in scan.key)
 
 
 @dataclass(frozen=True)

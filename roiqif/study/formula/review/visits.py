@@ -84,16 +84,16 @@ def _rivals(draft: ModelDraft, time: str) -> list[str]:
     return rivals
 
 
-def _split(draft: ModelDraft, factor: Factor, part: str) -> str:
+def _split(draft: ModelDraft, factor: Factor, split: str) -> str:
     """The factor as it is written, wrapped in within() or between()."""
     if factor.transform == "within":
-        return replace(factor, source=factor.source.replace("within", part, 1)).typed()
-    if factor.transform in CURVES or (part == "between" and not factor.column):
-        return factor.typed(f"{part}({{}})")
+        return replace(factor, source=factor.source.replace("within", split, 1)).typed()
+    if factor.transform in CURVES or (split == "between" and not factor.column):
+        return factor.typed(f"{split}({{}})")
     levels = draft.factors[factor.label].levels
     if len(levels) == 2 and _one_apart(levels) and draft.columns[factor.label].parts[0][0].reference == levels[0]:
         factor = replace(factor, categorical=False)  # the slope is the difference
-    return f"{part}({factor.typed()})"
+    return f"{split}({factor.typed()})"
 
 
 def _one_apart(levels: tuple[str, ...]) -> bool:
