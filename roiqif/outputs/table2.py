@@ -13,8 +13,8 @@ from roiqif.records.cautions import Flag, sentences
 from roiqif.records.results import LEAD, LEVEL, PAPER_METHODS, Estimate
 
 WHY_THEY_DIFFER = (
-    "The paper's model gives every point of an ROI the same intercept, so anatomy that changes along the ROI is "
-    "taken for an effect: its estimates can be far off, even in sign, and its standard errors far too small."
+    "The model of Guha Niyogi and Zhong gives every point of an ROI the same intercept, so anatomy that changes along "
+    "the ROI is taken for an effect: its estimates can be far off, even in sign, and its standard errors far too small."
 )
 WHICH_LINE = (
     "Report the robust line. The calibrated one is often more precise, but is right only if the effect has the "
@@ -85,7 +85,7 @@ class Table2:
 
     @property
     def title(self) -> str:
-        return "The adjusted Table 2" if self.methods == _ADJUSTED_METHODS else "The paper's own Table 2"
+        return "The adjusted Table 2" if self.methods == _ADJUSTED_METHODS else "Table 2 of Guha Niyogi and Zhong"
 
     @classmethod
     def paper(cls, results: ModelResults) -> "Table2 | None":

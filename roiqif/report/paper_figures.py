@@ -49,7 +49,8 @@ def _eigenfunction_chart(s: Array, functions: Array, count: int) -> Drawing:
         axes.plot(s, function, color=colour)
     names = ["first", "second", "third"][:count]
     canvas.key(axes.figure, [("▬", PALETTE[k], name) for k, name in enumerate(names)])
-    caption = "The leading eigenfunctions of the residuals. Anatomy that the paper's model leaves out shows up here."
+    caption = "The leading eigenfunctions of the residuals. "
+    caption += "Anatomy that the model of Guha Niyogi and Zhong leaves out shows up here."
     return Drawing(axes.figure, "eigenfunctions", "Line chart of the leading eigenfunctions.", caption)
 
 

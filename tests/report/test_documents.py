@@ -346,7 +346,13 @@ def test_the_page_points_to_the_files_first_and_puts_each_table_2s_link_beside_i
     path = make(tracts, "report").root / "results/index.html"
     section = path.read_text().partition('id="model-1"')[2]
     assert re.findall(r'href="m/([^"]+)"', section)[:3] == ["summary.tsv", "tables.docx", "tables.xlsx"]
-    order = ["The adjusted Table 2", '"m/table2_adjusted.tsv"', "own Table 2", '"m/table2.tsv"', "</details>"]
+    order = [
+        "The adjusted Table 2",
+        '"m/table2_adjusted.tsv"',
+        "Table 2 of Guha Niyogi",
+        '"m/table2.tsv"',
+        "</details>",
+    ]
     assert sorted(order, key=section.rindex)[:4] == order[:4]
     assert section.count('"m/table2.tsv"') == 1
     assert "[T." not in Page(path).text

@@ -117,7 +117,7 @@ def test_the_adjusted_table_2_recovers_the_planted_slope(demo):
     lapses = np.loadtxt(demo / "synthetic/participants.tsv", skiprows=1, usecols=1)
     assert lines["Intercept estimate"].tolist() == pytest.approx([np.polyfit(lapses, means, 1)[1]] * 2)
     page = (demo / "results/index.html").read_text()
-    assert page.index(">robust") < page.index("own Table 2") < page.index(">proposed")
+    assert page.index(">robust") < page.index("Table 2 of Guha Niyogi") < page.index(">proposed")
 
 
 def test_the_findings_end_with_the_overall_test(demo):
