@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from roiqif._linalg import FIT_FAILURES, Array
+from roiqif._options import Options
 from roiqif._problems import Problem, listing, print_safely, refuse
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.missing import RoiData
@@ -40,7 +41,7 @@ from roiqif.study.formula.model import Model
 from roiqif.study.scans.scans import kinship_of
 
 _NO_TEST_CHOSEN = (
-    "Test: focal, by default. `test: broad` finds more widespread effects, and fewer small lesions. "
+    "Test: focal, by default, which suits a small lesion. `test: broad` suits effects that cover much of an ROI. "
     "Choose before you see the results."
 )
 
@@ -176,7 +177,7 @@ def _describe(survey: Survey, regions: Regions) -> list[str]:
             description.append(f"  TFCE ({request.kind}) over {region}: about {counted(points, study.point)}.")
     description += _describe_individuals(survey)
     chosen = "test" in survey.config.model_fields_set
-    description.append(f"Test: {survey.config.test}." if chosen else _NO_TEST_CHOSEN)
+    description.append(f"Test: {Options(test=survey.config.test).test_name}." if chosen else _NO_TEST_CHOSEN)
     correction = correction_for(study.correction, len(regions.items))
     why = f", since closed testing is used only up to {MOST_ROIS_CLOSED} ROIs" * (correction != study.correction)
     description.append(f"Correction: {correction}{why}.")

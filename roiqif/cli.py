@@ -50,7 +50,11 @@ def _parser() -> argparse.ArgumentParser:
     start.add_argument("--demo", action="store_true", help="add the synthetic demo data")
     start.add_argument("--demo-visits", action="store_true", help="add synthetic data with repeated visits")
     start.add_argument(
-        "--from", dest="source", type=Path, metavar="FOLDER", help="of TBSS, ENIGMA-DTI, BIDS, pyAFQ or TractSeg"
+        "--from",
+        dest="source",
+        type=Path,
+        metavar="FOLDER",
+        help="draft the study from a folder of TBSS, ENIGMA-DTI, BIDS, pyAFQ or TractSeg",
     )
     init.set_defaults(run=_init)
 
@@ -70,18 +74,20 @@ def _parser() -> argparse.ArgumentParser:
     power.add_argument("study", type=Path, nargs="?", default=Path())
     power.add_argument("--model", required=True, metavar="NAME")
     size = power.add_mutually_exclusive_group(required=True)
-    size.add_argument("--effect", type=float, metavar="X", help="the least that matters, in the estimate's units")
-    size.add_argument("--d", type=float, metavar="X", help="the same in SDs; for a slope, per unit of the covariate")
+    size.add_argument(
+        "--effect", type=float, metavar="X", help="the least effect that matters, in the estimate's units"
+    )
+    size.add_argument("--d", type=float, metavar="X", help="that effect in SDs; for a slope, per unit of the covariate")
     power.add_argument("--power", type=float, default=0.8, help="default 0.8")
-    power.add_argument("--term", help="as in estimates.tsv, if the model has several")
-    power.add_argument("--measure", help="if the study has several")
+    power.add_argument("--term", help="the term to plan for, as in estimates.tsv, if the model has several")
+    power.add_argument("--measure", help="the measure to plan for, if the study has several")
     power.add_argument("--output", type=Path, default=Path("power.tsv"), metavar="FILE", help="default power.tsv")
     power.set_defaults(run=_power)
 
     schema = commands.add_parser("schema", help="print the configuration's JSON schema, for an editor")
     schema.set_defaults(run=_schema)
 
-    simulate = commands.add_parser("simulate", help="run the paper's simulation study")
+    simulate = commands.add_parser("simulate", help="run the simulation study of Guha Niyogi and Zhong")
     simulate.add_argument("--scenarios", nargs="+", metavar="NAME", help="such as brownian or ou_1; default all")
     simulate.add_argument("--n", nargs="+", type=_at_least(20), default=[100, 300, 500], help="default 100 300 500")
     simulate.add_argument("--replicates", type=_at_least(2), default=500, help="default 500")

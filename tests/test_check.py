@@ -28,6 +28,8 @@ def test_check_mentions_the_broad_test_until_one_is_chosen(tracts, capsys):
     assert capsys.readouterr().out.count("`test: broad`") == 1
     tracts.configure(test="Even")
     assert main(["check", str(tracts.root)]) == 0
-    assert "broad" not in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "broad" not in printed
+    assert "Test: focal." in printed
     tracts.configure(test="broad")
     assert tracts.read().models[0].spec.options.test == "broad"

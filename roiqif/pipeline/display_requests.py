@@ -51,6 +51,6 @@ def _levels(column: str, given: DisplayConfig, scans: Scans, where: str) -> dict
     shown = [by_key.get(level, spellings[0]) for level, spellings in scans.spellings.groups(column, cells).items()]
     for words in by_key.values():
         if not words or shown.count(words) > 1:
-            cause = f"Two levels of '{column}' would both be called '{words}'." if words else "A level has no words."
-            raise refuse(where, cause, "Give each level words of its own. display does not join levels.")
+            cause = f"Two levels of '{column}' would both be called '{words}'." if words else "A level has no name."
+            raise refuse(where, cause, "Give each level a name of its own. display does not join levels.")
     return {cell: by_key[key(cell)] for cell in sorted(set(cells)) if key(cell) in by_key}

@@ -42,13 +42,15 @@ def run_power(study: Path, model: str, aim: Aim, output: Path, term: str | None,
         raise refuse("--power", f"{aim.power:g} is not between 0 and 1.", "For 80%, write 0.8.")
     if not 0 < abs(aim.size) < np.inf:
         raise refuse(
-            "--d" if aim.in_sds else "--effect", "It must be a number other than 0.", "Give the least that matters."
+            "--d" if aim.in_sds else "--effect",
+            "It must be a number other than 0.",
+            "Give the least effect that matters.",
         )
     if not output.parent.is_dir() or output.is_dir() or output.suffix in (".pdf", ".svg"):
         raise refuse("--output", f"'{output}' cannot hold the table.", "Name a .tsv file in a folder that exists.")
     info, terms = read_pilot(study, model)
     if not terms:
-        cause = "It has no tested term with one size. A curve's coefficients mean nothing one by one."
+        cause = "The model has no tested difference or slope. A curve's coefficients mean nothing one by one."
         raise refuse(f"model '{model}'", cause, "Plan from a model with a difference or a slope.")
     measure = _one_of("--measure", measure, [each.measure for each in terms])
     term = _one_of("--term", term, [each.term for each in terms if each.measure == measure])

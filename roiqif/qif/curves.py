@@ -88,7 +88,7 @@ def _rectangular(data: Any, name: str, shape: str, ndim: int) -> tuple[Array, Ar
     except (TypeError, ValueError) as error:
         raise FitError(f"{name} must hold real numbers, in shape {shape}: {error}") from None
 
-    wrong_shape = f"{name} must have shape {shape}, or be a list of one array a subject"
+    wrong_shape = f"{name} must have shape {shape}, or be a list of one array per subject"
     if ragged:
         array, counts = _padded(arrays, ndim, wrong_shape)
     else:

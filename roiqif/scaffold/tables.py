@@ -97,7 +97,7 @@ def _list_others(draft: Draft, others: list[SeenTable]) -> None:
         draft.remarks.append("Other tables of these subjects. For their columns, remove the # before tables:")
         draft.remarks += [f"  {path}" for path in joinable]
     if repeating:
-        draft.remarks.append(f"Not used, since they have several rows a subject: {listing(repeating)}.")
+        draft.remarks.append(f"Not used, since they have several rows per subject: {listing(repeating)}.")
 
 
 def _draft_participants(draft: Draft, strange: list[SeenTable]) -> None:

@@ -46,7 +46,7 @@ def main(*arguments: str) -> int:
     except MemoryError:
         message = f"Error: the step '{step}' ran out of memory. Use fewer --cores, or ask for more memory."
     except Exception:
-        _log.exception("The step '%s' met a fault in roiqif itself. Please report it with this log.", step)
+        _log.exception("The step '%s' met a fault in roiqif itself. The details follow.", step)
         return 1
     _log.error("%s", message)
     with suppress(OSError):

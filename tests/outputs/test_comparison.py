@@ -23,8 +23,8 @@ def test_like_takes_every_key_and_then_its_own(study):
 @pytest.mark.parametrize(
     ("model", "error"),
     [
-        ({"like": "mian"}, "is like 'mian', which is no model. Did you mean 'main'?"),
-        ({"like": "other"}, "in the end like itself"),
+        ({"like": "mian"}, "'like: mian' names no model. Did you mean 'main'?"),
+        ({"like": "other"}, "cannot inherit from itself"),
         ({"like": "main", "exclude": ["2"]}, "model 'other', exclude: '2' is not in subjects.tsv"),
     ],
 )

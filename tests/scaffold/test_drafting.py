@@ -223,7 +223,7 @@ def test_participants_come_first_and_the_other_tables_are_listed(data):
     output = data.init(deep)
     others = [str(data.path(name)) for name in (f"{deep}/group_dwi.tsv", "phenotype/iq.tsv")]
     assert all(f"\n  {path}\n" in output for path in others)
-    assert f"several rows a subject: {data.path('phenotype/trials.tsv')}" in output
+    assert f"several rows per subject: {data.path('phenotype/trials.tsv')}" in output
     data.assert_profiles(EVERYONE)
     data.uncomment("tables:")
     assert yaml.safe_load(data.config)["tables"] == others

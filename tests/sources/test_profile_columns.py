@@ -144,7 +144,7 @@ def test_one_mean_a_tract(study):
     table = pd.DataFrame(VALUES[0, :, :9], columns=["UF_left", *parts, "UF_right"]).assign(subject=study.ids)
     for means in (table, table.drop(columns=parts), table.melt("subject", var_name="tract", value_name="fa")):
         save(study, means)
-        assert "one mean a tract" in study.error()
+        assert "one mean per tract" in study.error()
     save(study, table.drop(columns=["UF_left", "UF_right"]).assign(age=40, motion=0.4))
     assert_read(study, VALUES[:1, :, 1:8], ["CC"])
 

@@ -73,7 +73,7 @@ def test_tracts_that_are_numbered_differently(study):
     study.configure(nodes=[5, 24])
     assert "holds none of the nodes 700 to 729 (Tract 7)" in study.error()
     study.configure(nodes=[5, 724])
-    assert "keeps another part of each tract" in study.read().warnings
+    assert "keeps a different stretch of each tract" in study.read().warnings
     assert study.read().rois.points.tolist() == [25, 25, 25]
     study.configure(nodes=[5, 24], tracts=["Tract 1", "Tract 2"])
     assert study.read().warnings == ""

@@ -56,7 +56,7 @@ def test_both_remedies_for_negative_codes(tracts, missing):
     tracts.set_cell(2, "age", -1)
     tracts.set_cell(5, "age", -3)
     message = tracts.read().warnings
-    assert "'age' is not negative but for -1, -3" in message
+    assert "only negative values of 'age' are -1, -3" in message
     for setting, count in zip(settings_in(message), (12, 14), strict=True):
         tracts.configure(**setting)
         assert len(tracts.read().models[0].rows) == count

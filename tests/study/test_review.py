@@ -27,7 +27,7 @@ CENTRED = "center(age) + I(center(age)**2)"
         (PEOPLE, "age", "age2 + sex", "Beside age2", ("center(age)", "I(center(age)**2) + sex")),
         (PEOPLE, "`my age` + I(`my age`**2)", None, "at my age 0", (CENTRED.replace("age", "`my age`"), None)),
         (PEOPLE, "poly(age, 2, raw=True)", None, "slope at age 0", ("poly(center(age), 2, raw=True)", None)),
-        (PEOPLE, "age + log(age)", None, "cannot change apart", ("poly(age, 2)", None)),
+        (PEOPLE, "age + log(age)", None, "always change together", ("poly(age, 2)", None)),
         (PEOPLE, "group", "age + group:age", "group is the effect at age 0", ("group * age", None)),
         (PEOPLE, "group * s", "sex + group:age", "at age 0", ("group * s + group * age", "sex")),
         (PEOPLE, "group", "age + AgeXPatient", "at age 0", ("age * group", None)),

@@ -68,7 +68,7 @@ def test_a_bad_date_without_a_scan_is_passed_over(cohort, cell):
         cohort.save("more.csv", pd.concat([dates, dates[:1].assign(visit="screening", date=written)]))
         reading = cohort.read()
         assert_allclose(reading.models[0].covariates["years(date)"].values, cohort.by_hand.elapsed)
-        assert ("For subject 001, 'date' is no likely date" in reading.warnings) == warns
+        assert ("For subject 001, 'date' is not a likely date" in reading.warnings) == warns
 
 
 @pytest.mark.parametrize("leaving_out", [{"exclude": ["001"]}, {"include": {"group": "patient"}}])

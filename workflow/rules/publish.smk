@@ -10,7 +10,7 @@ rule due:
         touch(ROIQIF_DUE),
     localrule: True
     message:
-        "results/ is due to be renewed"
+        "results/ is out of date"
 
 
 rule publish_tables:

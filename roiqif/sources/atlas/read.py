@@ -160,7 +160,7 @@ def _masks(
     if not image.grid.matches(first.grid):
         raise refuse(where, f"It is on another grid ({image.grid}) than {first.path}.", "Give all masks one grid.")
     if image.volumes > 1 and len(images) > 1:
-        raise refuse(where, f"The file holds {image.volumes} volumes.", "Give a 3-D file an ROI, or one 4-D file.")
+        raise refuse(where, f"The file holds {image.volumes} volumes.", "Give one 3-D file per ROI, or one 4-D file.")
     if image.doubt:
         problems.warn(where, *image.doubt)
     zero = image.half_step if image.intercept else 0  # with an intercept, 0 may not be stored exactly

@@ -125,7 +125,7 @@ def open_image(path: Path, where: str) -> Image:
     _check_shape(shape, where)
     proxy = image.dataobj
     if proxy.dtype.kind not in "iuf":
-        raise refuse(where, "The voxels are colours or complex numbers.", "Give a map of one real number a voxel.")
+        raise refuse(where, "The voxels are colours or complex numbers.", "Give a map of one real number per voxel.")
     named = {kind: Path(holder.filename) for kind, holder in image.file_map.items()}
     if not named["image"].is_file():
         raise refuse(where, f"Its other half, {named['image']}, does not exist.", "Keep .hdr and .img together.")

@@ -46,7 +46,8 @@ def find_lesions(path: Path, scans: Scans, opener: Opener, problems: Problems) -
         with problems.collect():
             mask = opener.open(file, _where(file, scan))
             if mask.volumes > 1:
-                raise refuse(_where(file, scan), f"The file holds {mask.volumes} volumes.", "Give one 3-D mask a scan.")
+                cause = f"The file holds {mask.volumes} volumes."
+                raise refuse(_where(file, scan), cause, "Give one 3-D mask per scan.")
             masks[scan] = mask
             if mask.doubt:
                 doubts.setdefault(mask.doubt, []).append(scan)

@@ -75,7 +75,7 @@ def find_maps(path: Path, scans: Scans, opener: Opener, problems: Problems) -> t
         with problems.collect():
             image = opener.open(file, where)
             if image.volumes > 1:
-                raise refuse(where, f"The file holds {image.volumes} volumes.", "Give one 3-D map a scan.")
+                raise refuse(where, f"The file holds {image.volumes} volumes.", "Give one 3-D map per scan.")
             maps.append(MapFile(image, {0: scan}))
             if image.doubt:
                 doubts[image.doubt].append(scan)
@@ -117,7 +117,7 @@ def find_stack(
     listed = read_order(order, bool(scans.visit_column), problems)
     if image and len(listed) != image.volumes:
         cause = f"The stack has {image.volumes} volumes, but {order} lists {len(listed)} IDs."
-        problems.error(stack, cause, "List one ID a volume, in the order of merging, with no header.")
+        problems.error(stack, cause, "List one ID per volume, in the order of merging, with no header.")
     volumes, matching = match_listed(scans, _without_tbss_suffixes(listed, scans), order)
     if not image or not volumes:
         return [], matching, listed
@@ -172,6 +172,6 @@ def _listed_scan(cells: list[str], with_visits: bool, where: str) -> Scan:
     if with_visits and len(cells) == 1:
         cells = [cell.strip('"') for cell in re.split(r"\s*[,;]\s*|\s+|_(?=ses-)", cells[0]) if cell]
     if len(cells) != (2 if with_visits else 1):
-        remedy = "Give one ID and its visit a line." if with_visits else "Give one ID a line, or set visit_column."
+        remedy = "Give an ID and its visit per line." if with_visits else "Give one ID per line, or set visit_column."
         raise refuse(where, f"The row has {'several columns' if len(cells) > 1 else 'no visit'}.", remedy)
     return Scan(*cells)

@@ -90,7 +90,7 @@ def unnamed_columns(table: Table, request: Request) -> InputError:
     """The error for a table in which the subject, the tract or the node has no usual name."""
     guess = _Guess(table, request)
     if guess.has_a_row_a_curve():
-        return refuse(table.source, "The table has one mean a tract, and no values along it.", MEANS_REMEDY)
+        return refuse(table.source, "The table has one mean per tract, and no values along it.", MEANS_REMEDY)
     lines = guess.lines or {"node": usual_columns(table, request).node or _UNKNOWN}
     cause = f"roiqif cannot tell what the columns hold: {listing([name for name in table.header if name], 20)}."
     remedy = f"If there is a row for each node, check and write {_written(lines)}"

@@ -11,7 +11,7 @@ from roiqif.sources.profiles.curves import NODE_COLUMNS, names_any
 from roiqif.study.tables import text
 from roiqif.study.tables.table import Table
 
-MEANS_REMEDY = "roiqif analyses values along tracts: give the tool's table of profiles, with many nodes a tract."
+MEANS_REMEDY = "roiqif analyses values along tracts: give the tool's table of profiles, with many nodes per tract."
 _MEASURES = {"fa", "md", "rd", "ad", "adc", "mk", "odi", "ndi", "icvf"}
 _FEW_NODES = 15  # with this many numbered columns, they are nodes and not segments of a tract
 _ALIKE = 2  # the factor within which tracts' means of one measure lie
@@ -35,7 +35,7 @@ def refuse_tract_means(table: Table, series: Mapping[str, Mapping[float, int]], 
             alone[position] = heading
     if partners(alone) or len(alone) >= max(longest, 3):
         segments = [table.header[position] for position in sorted(numbered)]
-        cause = f"The table seems to have one mean a tract: {listing(list(alone.values()), 4)} have no nodes, "
+        cause = f"The table seems to have one mean per tract: {listing(list(alone.values()), 4)} have no nodes, "
         cause += f"so {listing(segments, 3)} are tracts too."
         raise refuse(table.source, cause, f"{MEANS_REMEDY} If those are nodes, remove the columns that have none.")
 

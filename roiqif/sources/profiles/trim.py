@@ -47,7 +47,7 @@ def _check_range(regions: Regions, kept: Array, wanted: Span, problems: Problems
         cause = f"The range {_range(wanted)} holds none of the nodes {_numbering(emptied)}."
         raise refuse("nodes", cause, "Widen the range, or list under tracts only those that it is meant for.")
     if len(set(spans.values())) > 1:
-        cause = f"The range {_range(wanted)} keeps another part of each tract, since their nodes are {numbering}."
+        cause = f"The range {_range(wanted)} keeps a different stretch of each tract, whose nodes are {numbering}."
         remedy = "If that is not meant, list under tracts those that are numbered alike, in a study for each kind."
         problems.warn("nodes", cause, remedy)
 

@@ -17,10 +17,11 @@ def with_inherited_keys(models: dict[str, Any], path: Path, problems: Problems) 
         while isinstance(models[chain[-1]], dict) and (other := models[chain[-1]].get("like")) is not None:
             where = f"{path}, model '{chain[-1]}'"
             if not isinstance(other, str) or other not in models:
-                problems.error(where, f"It is like '{other}', which is no model.", nearest(str(other), models))
+                problems.error(where, f"'like: {other}' names no model.", nearest(str(other), models))
                 break
             if other in chain:
-                problems.error(where, f"It is like '{other}', and so in the end like itself.", "Remove one like.")
+                cause = f"'like: {other}' leads back to this model, which cannot inherit from itself."
+                problems.error(where, cause, "Remove like from one model in that circle.")
                 break
             chain.append(other)
         else:

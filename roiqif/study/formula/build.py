@@ -223,7 +223,7 @@ def _check_names(factor: Factor, scans: Scans, locations: Mapping[str, Array], w
         elif is_location or is_column:
             continue
         elif dates_of(typed):
-            cause = f"years() needs a column of dates, and '{name}' is no column of {table.source}."
+            cause = f"years() needs a column of dates, and '{name}' is not a column of {table.source}."
             problems.error(where, cause, nearest(name, filter(None, table.header)))
         elif name in IMAGE_LOCATIONS:
             problems.error(where, f"These data have no location '{name}'.", f"Use {listing(list(locations))}.")
@@ -372,7 +372,7 @@ def _check_sample_size(design: Design, needed: int, where: str, problems: Proble
     clusters = design.kinship.clusters.count
     if clusters < needed:
         cause = f"Too few independent subjects or families: {clusters}, where this model needs {needed}. "
-        cause += "What needs more is n/a."
+        cause += "Estimates and tests that need more are n/a."
         problems.warn(where, cause, "More visits do not help: add subjects, or use fewer covariates or levels.")
 
 

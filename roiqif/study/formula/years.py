@@ -105,7 +105,7 @@ def _moments_without_scans(
                 bad.append(row)
     if bad:
         subjects = list(dict.fromkeys(scans.table.cells(scans.id_column)[row] for row in bad))
-        cause = f"For subject {listing(subjects)}, '{column}' is no likely date at a visit without a scan, so "
+        cause = f"For subject {listing(subjects)}, '{column}' is not a likely date at a visit without a scan, so "
         cause += "years() does not count from that visit."
         problems.warn(scans.table.where(bad[0], column), cause, "Write it as YYYY-MM-DD, or leave it empty if unknown.")
     return moments
@@ -138,6 +138,7 @@ def _refuse_other_text(scans: Scans, column: str, rows: list[int]) -> None:
         errors.append(Problem(table.where(row, column), cause, remedy))
     others = list(dict.fromkeys(subjects[row] for row in rows[_MOST_NAMED:]))
     if others:
-        errors.append(Problem(table.home(column).source, f"Nor is '{column}' for subject {listing(others)}.", remedy))
+        cause = f"'{column}' is not a date for subject {listing(others)} either."
+        errors.append(Problem(table.home(column).source, cause, remedy))
     if errors:
         raise InputError(*errors)

@@ -201,7 +201,7 @@ def _report_conflicts(
             raise InputError(*errors[:_MOST_NAMED])
         if found:
             first, *others = found
-            more = f" So too for subject {listing([other.subject for other in others])}." if others else ""
+            more = f" The same holds for subject {listing([other.subject for other in others])}." if others else ""
             problems.warn(first.problem.where, first.problem.cause + more, first.problem.remedy)
 
 

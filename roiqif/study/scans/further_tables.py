@@ -77,7 +77,7 @@ def add_table(study: Table, count: int, further: Further, roles: Roles, problems
     """
     visit_column = roles.visit_column if further.visit_column else None
     if visit_column and not study.has(visit_column):
-        cause = f"It has the visits, but {study.source} has no column '{visit_column}'."
+        cause = f"This table has a column of visits, but {study.source} has no column '{visit_column}'."
         raise refuse(further.table.source, cause, "Name the table that lists the scans under visits, not tables.")
     id_column = str(roles.id_column)
     skipped = unwanted(study, _scans(study, id_column, roles.visit_column), roles)

@@ -95,7 +95,7 @@ def _nothing_matches(scans: Scans, matching: Matching, problems: Problems) -> No
         return
     example = next((scan for scan in scans.items if unpadded(scan) in alike), None)
     if example:
-        remedy = f"Take '{example}'. {PADDING_REMEDY.format(alike[unpadded(example)])}"
+        remedy = f"One example is '{example}'. {PADDING_REMEDY.format(alike[unpadded(example)])}"
     else:
         remedy = "Write the IDs alike, or set id_column."
     problems.error(matching.source, f"{cause}the data have {listing(matching.unlisted, 3)}.", remedy)

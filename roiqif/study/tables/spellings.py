@@ -175,4 +175,4 @@ def _quoted(spellings: Iterable[str]) -> str:
 
 def _likewise(groups: list[list[str]]) -> str:
     shown = [" and ".join(repr(hidden(cell)) for cell in sorted(group)) for group in groups]
-    return f" So too {listing(shown, 4)}." if shown else ""
+    return f" The same holds for {listing(shown, 4)}." if shown else ""

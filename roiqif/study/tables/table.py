@@ -374,7 +374,7 @@ def _collect(path: Path, delimiter: str, header: list[str], rows: Rows) -> Table
         for column, cell in zip(columns, cells, strict=False):
             column.append(shared.setdefault(cell, cell) if len(shared) < _MOST_SHARED_CELLS else shared.get(cell, cell))
     if ragged:
-        remedy = "Give every row one cell a column, put quotes round cells with commas, and remove footnotes."
+        remedy = "Give every row a cell for each column, put quotes round cells with commas, and remove footnotes."
         raise refuse(f"{path}, row {listing(ragged)}", f"The header has {width} columns; the row does not.", remedy)
     if not lines:
         raise refuse(path, "The table has a header but no rows.", "Add the rows.")

@@ -80,7 +80,7 @@ def warn_of_doubtful_values(draft: ModelDraft, scans: Scans, chosen: list[int], 
         label, found = next(_findings(draft, name, scans, chosen), (name, None))
         if is_negative.any() and not (found and found.rows[is_negative].all() and found.apart.values.max() >= 0):
             ids = list(everyone[is_negative])
-            cause = f"'{name}' is not negative but for {listing(codes)}, standing apart like codes for no value "
+            cause = f"The only negative values of '{name}' are {listing(codes)}, which look like codes for no value "
             cause += f"(subject {listing(ids)}). They were fitted as real values."
             problems.warn(where, cause, scans.codes.advice(name, codes), ids, hypotheses=hypotheses)
         is_open = label == name and not is_settled

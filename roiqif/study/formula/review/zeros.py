@@ -98,7 +98,7 @@ class Zeros:
             yield f"The first coefficient of {label} is the slope {piece.zero}, which lies outside the data."
         for piece, other in self.rivals(hypothesis):
             pair = " and ".join(sorted([piece.name, other.name]))
-            yield f"{pair} cannot change apart, so neither term alone is the change with {piece.made_from}."
+            yield f"{pair} always change together, so neither term alone is the change with {piece.made_from}."
 
     def _far_anchors(self, hypothesis: Hypothesis) -> list[Anchor]:
         return [anchor for anchor in self.anchors(hypothesis) if anchor.piece.outside]
