@@ -40,6 +40,6 @@ class Job:
 
     @property
     def inputs(self) -> list[Path]:
-        """Its settings, and the folders of the jobs that it waits for."""
+        """The job's settings files, and the folders of the jobs that it waits for."""
         given = [Path(path) for paths in self.files.values() for path in ([paths] if isinstance(paths, str) else paths)]
         return list(dict.fromkeys([self.card, *(path.parent if path.is_relative_to(WORK) else path for path in given)]))

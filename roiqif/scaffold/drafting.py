@@ -16,7 +16,7 @@ from roiqif.scaffold.layouts.tractseg import tractseg
 from roiqif.scaffold.tables import offer_tables
 from roiqif.study.scans.paths import local_path
 
-_RECOGNISERS = (enigma, tbss, pyafq, tractseg, bids)  # of two in one folder, the first is drafted
+_RECOGNISERS = (enigma, tbss, pyafq, tractseg, bids)  # if two match one folder, the first is drafted
 
 
 def draft_study(typed: Path, study: Path) -> tuple[dict[str, str], list[str]]:

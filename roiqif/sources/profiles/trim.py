@@ -53,7 +53,7 @@ def _check_range(regions: Regions, kept: Array, wanted: Span, problems: Problems
 
 
 def _numbering(spans: dict[str, Span]) -> str:
-    """Such as: 0 to 99 (AF, CST), 0 to 49 (UF)."""
+    """The tracts' ranges of nodes in words, such as: 0 to 99 (AF, CST), 0 to 49 (UF)."""
     tracts = defaultdict(list)
     for tract, span in spans.items():
         tracts[span].append(tract)
