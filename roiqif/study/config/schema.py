@@ -123,12 +123,12 @@ class Section(BaseModel):
 
 class Stack(Section):
     stack: str = Field(description="A 4-D file with a volume for each scan.")
-    order: str = Field(description="The volumes' IDs, one a line.")
+    order: str = Field(description="A text file with the volumes' IDs in order, one on each line.")
 
 
 class Exclusion(Section):
-    id: Text = Field(description="The subject.")
-    visit: Text | None = Field(None, description="By default, all of the subject's visits.")
+    id: Text = Field(description="The ID of the subject to leave out.")
+    visit: Text | None = Field(None, description="The visit to leave out. By default, all of the subject's visits.")
 
     @model_serializer
     def _as_typed(self) -> Any:
@@ -147,10 +147,12 @@ Exclusions = Annotated[
 
 
 class TableConfig(Section):
-    file: str = Field(description="The table; its path may hold {subject}.")
+    file: str = Field(description="The table's path, which may hold {subject} and {visit}.")
     id_column: str | None = Field(None, description="Its column of IDs, if that has another name than the study's.")
     visit_column: str | None = Field(None, description="Its column of visits, if that has another name.")
-    columns: Annotated[Texts, Field(min_length=1)] | None = Field(None, description="Those to take; by default all.")
+    columns: Annotated[Texts, Field(min_length=1)] | None = Field(
+        None, description="The columns to take. By default, all."
+    )
 
     @model_serializer
     def _as_typed(self) -> Any:
@@ -177,16 +179,33 @@ ByVisit = Annotated[dict[str, dict[str, str]], BeforeValidator(_by_visit)]
 
 
 class AtlasConfig(Section):
-    image: str | None = Field(None, description="The label image.")
-    masks: str | None = Field(None, description="In place of image: a file an ROI, with {roi}; or one 4-D file.")
-    threshold: Least | None = Field(None, description="The least value inside a mask of probabilities.")
-    exact: bool = Field(False, description="Says that labels which look blended by interpolation are as drawn.")
-    labels: str | None = Field(None, description="A table of the labels' names.")
-    mask: str | None = Field(None, description="ROIs keep this image's non-zero voxels.")
-    mask_threshold: Least | None = Field(None, description="The least value inside mask, if it has probabilities.")
-    rois: Annotated[Texts, Field(min_length=1)] | None = Field(None, description="Values or names; by default all.")
-    merge: dict[str, Annotated[Texts, Field(min_length=1)]] = Field({}, description="More ROIs, as unions, by name.")
-    bilateral: bool = Field(False, description="Left and right partners become one ROI.")
+    image: str | None = Field(None, description="The image in which each ROI has its own value.")
+    masks: str | None = Field(
+        None,
+        description="In place of image: the path of each ROI's mask, with {roi}, or one 4-D file. Masks may overlap.",
+    )
+    threshold: Least | None = Field(
+        None, description="If masks hold probabilities, the least value that counts as inside."
+    )
+    exact: bool = Field(
+        False,
+        description="Accepts labels that look blended by interpolation, and rounds those that the header's "
+        "slope made fractional.",
+    )
+    labels: str | None = Field(None, description="A table of the ROIs' names.")
+    mask: str | None = Field(
+        None, description="An image, such as a skeleton. Each ROI keeps only the voxels where it is not zero."
+    )
+    mask_threshold: Least | None = Field(
+        None, description="If mask holds probabilities, the least value that counts as inside."
+    )
+    rois: Annotated[Texts, Field(min_length=1)] | None = Field(
+        None, description="The values or names of the ROIs to analyse. By default, all."
+    )
+    merge: dict[str, Annotated[Texts, Field(min_length=1)]] = Field(
+        {}, description="Further ROIs, each the union of others, as in {Corpus callosum: [3, 4, 5]}."
+    )
+    bilateral: bool = Field(False, description="Joins each left ROI with its right partner.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -203,17 +222,21 @@ class ProfileColumns(Section):
     subject: Text | None = Field(None, description="The column of IDs.")
     visit: Text | None = Field(None, description="The column of visits.")
     tract: Text | None = Field(None, description="The column of the tracts' names.")
-    side: Text | None = Field(None, description="The column whose cells are added to the tracts' names.")
+    side: Text | None = Field(None, description="The column of left and right, which is added to the tracts' names.")
     node: Text | None = Field(None, description="The column that numbers the places along a tract.")
-    value: Text | None = Field(None, description="The column of the measure; it may hold {measure}.")
+    value: Text | None = Field(None, description="The column of the measure. The heading may hold {measure}.")
     average_over: Text | None = Field(None, description="A column, such as streamline, whose rows are averaged.")
 
 
 class MeasureConfig(Section):
-    images: Stack | str | None = Field(None, description="By default, the study's.")
-    profiles: str | None = Field(None, description="By default, the study's.")
-    scale: Scale | None = Field(None, description="By default, the study's.")
-    zeros: Zeros | None = Field(None, description="By default, the study's.")
+    images: Stack | str | None = Field(None, description="This measure's maps. By default, the study's images.")
+    profiles: str | None = Field(None, description="This measure's profiles. By default, the study's.")
+    scale: Scale | None = Field(
+        None, description="This measure's values are divided by this. By default, the study's scale."
+    )
+    zeros: Zeros | None = Field(
+        None, description="Whether 0 is missing or data in this measure. By default, as in the study."
+    )
 
 
 def _measures(value: Any) -> Any:
@@ -238,7 +261,7 @@ Measures = Annotated[
 
 class DisplayConfig(Section):
     name: Text | None = Field(None, description="What to call the column or measure.")
-    unit: Text | None = Field(None, description="Its unit, such as years.")
+    unit: Text | None = Field(None, description="Its unit, such as years. No value is converted.")
     levels: dict[str, Text] = Field({}, description="What to call each level, such as {CTRL: controls}.")
 
 
@@ -246,23 +269,65 @@ class ModelConfig(Section):
     # Tells an editor that formula or like is required. Validation sees the formula that `like` has already copied.
     model_config = ConfigDict(json_schema_extra={"required": [], "anyOf": [{"required": [key]} for key in _OWN]})
 
-    formula: Terms = Field(description="The covariates to estimate and test; or 1, to test the mean against zero.")
-    adjust: Terms | None = Field(None, description="Nuisance covariates.")
-    subset: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values.")
-    contrasts: Contrasts | None = Field(None, description="pairwise, or sums of terms by name.")
-    paper: bool = Field(True, description="Whether the paper's own estimator runs too.")
-    kappa: Literal["fve", "aic"] | PositiveInt = Field("fve", description="Eigenfunctions of the paper's estimator.")
-    fve: float = Field(_DEFAULTS.fve, gt=0, le=1, description="The share of variance for kappa: fve to reach.")
-    fpca: Literal["smooth", "sample"] = Field("smooth", description="The source of the paper's eigenfunctions.")
-    bandwidth: Literal["gcv"] | PositiveFloat = Field("gcv", description="Of the smoother, in units of s.")
-    components: Literal["auto"] | PositiveInt = Field("auto", description="Eigenfunctions of calibrated and the tests.")
-    permutations: int = Field(_DEFAULTS.permutations, ge=1, le=MOST_PERMUTATIONS, description="Sign flips.")
-    seed: NonNegativeInt = Field(_DEFAULTS.seed, description="For the sign flips.")
-    variance: Literal["modelled", "equal"] = Field("modelled", description="Whether tests allow for unequal spread.")
-    tfce: Tfce | None = Field(None, description="Adds a TFCE map of this kind. Profiles take skeleton.")
-    like: Text | None = Field(None, description="Another model, whose keys this one takes before its own.")
+    formula: Terms = Field(
+        description="The covariates to estimate and test, such as group. 1 tests the mean against zero."
+    )
+    adjust: Terms | None = Field(None, description="The covariates to hold equal, such as age + sex.")
+    subset: dict[str, Texts] = Field(
+        {}, description='Keeps only the rows that match, as in {group: patient} or {age: "< 70"}.'
+    )
+    contrasts: Contrasts | None = Field(
+        None, description="Further comparisons to test: pairwise, or your own names, each with a sum of terms."
+    )
+    paper: bool = Field(
+        True,
+        description="Also runs Guha Niyogi and Zhong's own estimator. false saves time, and changes no other number.",
+    )
+    kappa: Literal["fve", "aic"] | PositiveInt = Field(
+        "fve",
+        description="How many eigenfunctions Guha Niyogi and Zhong's estimator uses: a number, or the rule fve or aic.",
+    )
+    fve: float = Field(
+        _DEFAULTS.fve,
+        gt=0,
+        le=1,
+        description="The share of the variance that the eigenfunctions must explain under kappa: fve.",
+    )
+    fpca: Literal["smooth", "sample"] = Field(
+        "smooth",
+        description="Whether Guha Niyogi and Zhong's estimator takes its eigenfunctions from the smoothed or "
+        "the sample covariance.",
+    )
+    bandwidth: Literal["gcv"] | PositiveFloat = Field(
+        "gcv", description="The width of the smoother under fpca: smooth, in units of s. gcv chooses it from the data."
+    )
+    components: Literal["auto"] | PositiveInt = Field(
+        "auto", description="The number of eigenfunctions in the calibrated estimate, in p_shape and in the focal test."
+    )
+    permutations: int = Field(
+        _DEFAULTS.permutations,
+        ge=1,
+        le=MOST_PERMUTATIONS,
+        description="The number of random draws. The smallest possible p is 1 / (permutations + 1).",
+    )
+    seed: NonNegativeInt = Field(_DEFAULTS.seed, description="The seed of the random draws.")
+    variance: Literal["modelled", "equal"] = Field(
+        "modelled",
+        description="modelled lets the tests allow for groups or ages that differ in spread. "
+        "equal assumes one spread for everyone.",
+    )
+    tfce: Tfce | None = Field(
+        None,
+        description="Adds a TFCE map. Write skeleton for a TBSS skeleton or tract profiles, and volume for full maps.",
+    )
+    like: Text | None = Field(
+        None, description="The name of another model, whose keys this one inherits. Its own keys override those."
+    )
     exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of this model.")
-    asymmetry: Asymmetry | None = Field(None, description="Analyses L − R, or 2(L − R) / (L + R), in each pair.")
+    asymmetry: Asymmetry | None = Field(
+        None,
+        description="Analyses each pair of left and right ROIs. difference is L − R, and index is 2(L − R) / (L + R).",
+    )
 
     @field_validator(*_MODEL_OPTIONS, mode="before")
     @classmethod
@@ -289,49 +354,108 @@ class ModelConfig(Section):
 
 class IndividualsConfig(Section):
     controls: dict[str, Annotated[Texts, Field(min_length=1)]] = Field(
-        min_length=1, description="The rows with one of these values are the controls."
+        min_length=1, description="The rows that match are the controls, as in {group: control}."
     )
-    adjust: Terms | None = Field(None, description="Covariates that shift a healthy person's values.")
+    adjust: Terms | None = Field(
+        None, description="The covariates that shift a healthy person's values, such as age + sex."
+    )
 
 
 class Config(Section):
     """A roiqif study. Relative paths start at the study directory."""
 
-    subjects: str | list[Text | dict[str, Text | None]] = Field(description="A table of IDs and covariates, or a list.")
-    id_column: str | None = Field(None, description="The column of IDs, if it has none of the usual names.")
-    visits: str | None = Field(None, description="A table with a row a scan; its path may hold {subject}.")
-    visit_column: str | None = Field(None, description="The column that tells a subject's scans apart.")
-    family_column: str | None = Field(None, description="The column that related people share.")
-    tables: Tables = Field([], description="Further tables, joined by ID; and by visit, where they have one.")
-    by_visit: ByVisit = Field({}, description="For a covariate, its column at each visit.")
-    per_subject: Texts = Field([], description="Columns whose one value holds for all of a subject's scans.")
-    date_order: DateOrder | None = Field(None, description="Of day, month and year, where dates do not show it.")
-    exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of everything.")
-    include: dict[str, Texts] = Field({}, description="Keeps the rows with one of these values, in the whole study.")
-    missing: Missing | None = Field(None, description="Codes for no value, for all columns or by column.")
-    case_sensitive: Texts = Field([], description="Columns whose levels are told apart exactly as typed.")
-    encoding: Annotated[str, AfterValidator(_codec)] | None = Field(None, description="Of text that is not Unicode.")
-    images: Stack | str | None = Field(None, description="The maps' path, with {subject}; or a 4-D stack.")
-    atlas: AtlasConfig | None = Field(None, description="The ROIs of the images.")
-    profiles: str | None = Field(None, description="Tract profiles, in place of images and atlas.")
-    profile_columns: ProfileColumns | None = Field(None, description="Their columns, if those have other names.")
-    tracts: Annotated[Texts, Field(min_length=1)] | None = Field(None, description="Names; by default all.")
-    nodes: Nodes | None = Field(None, description="Of every profile, the first and last node to analyse.")
-    measure: str = Field("FA", min_length=1, description="Labels the results, and picks the profiles' column.")
-    measures: Measures | None = Field(None, description="Several, in place of measure; paths may hold {measure}.")
-    scale: Scale = Field(1.0, description="Stored values are divided by it.")
-    zeros: Zeros = Field("missing", description="Whether 0 is a real value.")
-    min_coverage: Share = Field(0.8, description="A scan with less of an ROI is left out of it.")
-    max_missing: MaxMissing = Field(MAX_MISSING, description="The share of scans that may lack a point, up to 0.5.")
-    lesions: str | None = Field(None, description="Masks of voxels to leave out of each scan, with {subject}.")
-    synthetic: bool = Field(False, description="Marks the results as synthetic.")
-    reference: dict[str, Text] = Field({}, description="Reference levels by column, for all models.")
-    test: Test = Field(
-        "even", description="broad suits effects that cover much of an ROI. focal, or even, suits a small lesion."
+    subjects: str | list[Text | dict[str, Text | None]] = Field(
+        description="The path of a table of IDs and covariates, or a list of the subjects."
     )
-    correction: Correction = Field("maximum", description="Of p_fwer. closed finds more ROIs if many are affected.")
-    display: dict[str, DisplayConfig] = Field({}, description="Words for pages and figures, by column or measure.")
-    models: dict[str, ModelConfig] = Field({}, description="By name, which is the folder in results/.")
+    id_column: str | None = Field(None, description="The column of IDs, if it has none of the usual names.")
+    visits: str | None = Field(None, description="A table with one row for each scan. Its path may hold {subject}.")
+    visit_column: str | None = Field(None, description="The column that tells a subject's scans apart.")
+    family_column: str | None = Field(None, description="The column in which relatives have the same value.")
+    tables: Tables = Field(
+        [], description="Further tables of covariates. They are joined by ID, and by visit if they have one."
+    )
+    by_visit: ByVisit = Field(
+        {}, description="Makes one covariate out of a column for each visit, as in {age: {1: age, 2: age_ses02}}."
+    )
+    per_subject: Texts = Field(
+        [], description="Columns that are filled in only one of a subject's rows, but hold for all of them."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="The order of day, month and year, for dates that could be read in several ways."
+    )
+    exclude: Exclusions = Field([], description="Subjects, or single visits, to leave out of the whole study.")
+    include: dict[str, Texts] = Field(
+        {}, description="Keeps only the rows that match, in the whole study, as in {dwi: 1}."
+    )
+    missing: Missing | None = Field(
+        None, description="The codes that stand for a missing value, as in [-9999], or by column, as in {iq: [999]}."
+    )
+    case_sensitive: Texts = Field(
+        [], description="Columns whose spellings, such as AA and Aa, are kept apart exactly as typed."
+    )
+    encoding: Annotated[str, AfterValidator(_codec)] | None = Field(
+        None, description="The encoding of text files that are not Unicode, such as cp1251."
+    )
+    images: Stack | str | None = Field(
+        None,
+        description="The path of each scan's map, with {subject}. For one 4-D file, write {stack: FILE, order: FILE}.",
+    )
+    atlas: AtlasConfig | None = Field(None, description="Says which voxels of the images belong to each ROI.")
+    profiles: str | None = Field(None, description="The path of the tract profiles, in place of images and atlas.")
+    profile_columns: ProfileColumns | None = Field(
+        None, description="The headings in the table of profiles, if they are not the usual ones."
+    )
+    tracts: Annotated[Texts, Field(min_length=1)] | None = Field(
+        None, description="The names of the tracts to analyse. By default, all."
+    )
+    nodes: Nodes | None = Field(
+        None, description="The first and last node to analyse in every profile, as in [10, 89]."
+    )
+    measure: str = Field(
+        "FA",
+        min_length=1,
+        description="The name of what is measured. It labels the results, and picks the column of the profiles.",
+    )
+    measures: Measures | None = Field(
+        None, description="Several measures, such as [FA, MD], in place of measure. Paths may then hold {measure}."
+    )
+    scale: Scale = Field(1.0, description="The stored values are divided by this number.")
+    zeros: Zeros = Field(
+        "missing", description="By default, a value of 0 counts as missing. Write data if 0 is a real value."
+    )
+    min_coverage: Share = Field(
+        0.8,
+        description="A scan is left out of an ROI if it has values in a smaller share of it. "
+        "With lesions, the default is 0.5.",
+    )
+    max_missing: MaxMissing = Field(
+        MAX_MISSING,
+        description="A point is dropped if a larger share of the scans lack it. "
+        "At most 0.5, which is the default with lesions.",
+    )
+    lesions: str | None = Field(
+        None, description="The path of each scan's lesion mask, with {subject}. Its voxels are left out of that scan."
+    )
+    synthetic: bool = Field(False, description="Marks every result as coming from synthetic data.")
+    reference: dict[str, Text] = Field(
+        {}, description="The level that the others are compared with, in all models, as in {group: control}."
+    )
+    test: Test = Field(
+        "even",
+        description="broad suits effects that cover much of an ROI. focal suits a small lesion. "
+        "The older name of focal is even.",
+    )
+    correction: Correction = Field(
+        "maximum",
+        description="How p is corrected for the number of ROIs. "
+        "closed suits effects in many ROIs, and maximum in one or two.",
+    )
+    display: dict[str, DisplayConfig] = Field(
+        {}, description="Your own words for columns, levels, measures and units, on the pages and in the figures."
+    )
+    models: dict[str, ModelConfig] = Field(
+        {}, description="The models, each under a name of your choice. The name becomes its folder in results/."
+    )
     individuals: IndividualsConfig | None = Field(None, description="Scores each person against the controls.")
 
     @model_validator(mode="before")
