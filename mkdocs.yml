@@ -25,5 +25,7 @@ nav:
   - index.md
   - Start: [tutorial-maps.md, tutorial.md, which-number.md, glossary.md]
   - Guides: [inputs.md, recipes.md, questions.md, tfce.md, individuals.md, meta.md, report.md, running.md]
-  - Reference: [configuration.md, formulas.md, input-rules.md, warnings.md, outputs.md, workflow.md, meta-rules.md, python.md, python-reference.md]
+  - Reference:
+      [configuration.md, formulas.md, input-rules.md, warnings.md, outputs.md, workflow.md, meta-rules.md, python.md,
+       python-reference.md]
   - Method: [method.md, validation.md, performance.md, development.md]

@@ -11,7 +11,7 @@ from studies import SHAPE, Study, nifti
 from roiqif.inference.missing import clean
 from roiqif.inference.roi import Response, RoiFitter
 
-NAMES = ["paired", "change", "twins", "matched", "sites"]
+NAMES = ["change", "paired", "twins", "matched", "sites"]
 RECIPES = dict(zip(NAMES, blocks("docs/recipes.md", "yaml"), strict=True))
 N = 60
 
@@ -57,7 +57,7 @@ def estimates(tmp_path, recipe, truth, visits=None, **model):
 
 
 AGEING = "-0.001 * first_age - 0.004 * years - 0.006 * years * patient"
-CONTRAST = yaml.safe_load(blocks("docs/formulas.md", "yaml")[0])["contrasts"]["change in AD"]
+CONTRAST = yaml.safe_load(blocks("docs/formulas.md", "yaml")[0])["models"]["change"]["contrasts"]["change in AD"]
 
 
 @pytest.mark.slow

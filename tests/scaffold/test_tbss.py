@@ -160,7 +160,7 @@ def test_the_manuals_way_to_tfce_finds_a_planted_effect(data):
     data.image("tbss/stats/mean_FA_skeleton_mask.nii.gz", skeleton)
     data.people("people.tsv", ids, age=rng.integers(20, 60, 20))
     data.init("tbss")
-    data.edit(r"\Z", blocks("docs/tfce.md", "yaml")[0])
+    data.edit(r"\Z", blocks("docs/tfce.md", "yaml")[1])
     make_tables(data.study)
 
     clusters = read_result(data.study, "patients/clusters.tsv")

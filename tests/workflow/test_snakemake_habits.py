@@ -7,7 +7,8 @@ import signal
 import subprocess
 
 import yaml
-from studies import BIN, CHECKOUT, read_result, rules_run, start_snakemake
+from manual import blocks
+from studies import BIN, read_result, rules_run, start_snakemake
 
 OWN_RULE = """
 rule copy:
@@ -136,10 +137,10 @@ def test_lint_asks_only_for_conda_environments(study):
 
 
 def test_the_manual_shows_the_rule_graph(study):
-    def edges(graph):
-        names = dict(re.findall(r"(id\d+)\[(\w+)\]", graph))
-        return {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", graph)}
-
-    drawn = edges(study.snakemake("--rulegraph", "mermaid-js"))
+    graph = study.snakemake("--rulegraph", "mermaid-js")
+    names = dict(re.findall(r"(id\d+)\[(\w+)\]", graph))
+    drawn = {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", graph)}
     assert {("mask_rois", "screen"), ("extract", "screen"), ("screen", "fit"), ("fit", "collate")} < drawn
-    assert drawn == edges((CHECKOUT / "docs/workflow.md").read_text())
+    (shown,) = blocks("docs/workflow.md", "mermaid")
+    lines = re.findall(r"(\w.*) --> (\w+)", shown)
+    assert drawn == {(earlier, rule) for waited_for, rule in lines for earlier in waited_for.split(" & ")}
