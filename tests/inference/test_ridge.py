@@ -68,6 +68,8 @@ def test_an_unknown_test_is_refused():
 
 def test_focal_is_another_name_for_even():
     y, table, _ = sample(n=30)
-    even, focal, broad = (roiqif.fit_roi(y, table, "age", test=name, permutations=99) for name in ("even", "focal", "broad"))
+    even, focal, broad = (
+        roiqif.fit_roi(y, table, "age", test=name, permutations=99) for name in ("even", "focal", "broad")
+    )
     assert focal.tests.equals(even.tests)
     assert not focal.tests.equals(broad.tests)

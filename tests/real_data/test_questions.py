@@ -1,24 +1,19 @@
 """The page of reviewers' questions: its lines give its sentences."""
 
 import html
-import re
 import shlex
 import shutil
 
 import pytest
 import yaml
 from in_process import make_results
-from manual import blocks
-from studies import CHECKOUT
+from manual import blocks, quotations
 
 from roiqif.cli import main
 
 PAGE = "docs/questions.md"
 SETTINGS = [yaml.safe_load(block) for block in blocks(PAGE, "yaml")]
-QUOTED = [
-    " ".join(text.replace("\n>", "").split())
-    for text in re.findall(r"(?m)^> (.*(?:\n> .*)*)", (CHECKOUT / PAGE).read_text())
-]
+QUOTED = quotations(PAGE)
 
 
 def models(blocks):
