@@ -3,6 +3,7 @@ use_directory_urls: false  # so that the site opens from a folder too
 theme:
   name: readthedocs
   highlightjs: false       # it would be fetched from another host
+extra_css: [site.css]
 
 plugins:
   - search
