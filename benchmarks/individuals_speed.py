@@ -38,7 +38,7 @@ def prepare(folder: Path, atlas: Path, scans: int, gaps: float) -> None:
     save(folder / "info", MeasureInfo(study, Measure("FA", 1, "missing"), [], (grid, 4)))
     z = column_basis(np.column_stack([np.ones(scans), rng.normal(size=scans), rng.integers(2, size=scans)]))
     control = np.arange(scans) % 2 == 0
-    save(folder / "settings", Individuals(control, z, np.ones(scans, bool), [""] * scans, [[]] * scans, "", []))
+    save(folder / "settings", Individuals(control, z, np.ones(scans, bool), "", [""] * scans, [[]] * scans, "", []))
     screened = []
     for region in items:
         values = rng.random((scans, len(region.columns)), np.float32)

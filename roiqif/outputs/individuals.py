@@ -145,6 +145,16 @@ class ScoredMeasure:
         found = f"{start} {others} flagged as a whole, and {in_rois:,} in at least one ROI."
         return f"{found} By chance, each rule flags up to about 1 in 20 healthy people."
 
+    @cached_property
+    def groups(self) -> list[str]:
+        """Each scan's group, as the study's page names it."""
+        display = self.info.study.display
+        column = self.people.column
+        return [
+            f"{display.column(column)}: {display.level(column, level)}" if level else "controls" if own else "others"
+            for level, own in zip(self.people.levels, self.people.control, strict=True)
+        ]
+
     @property
     def warnings(self) -> list[Problem]:
         """A warning of the scans that have values but no score, unless their covariates were warned of already."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from roiqif.outputs import comparison, individuals, placebo
 from roiqif.outputs.display import Display
-from roiqif.outputs.model_files import model_tables, tfce_tables
+from roiqif.outputs.model_files import DOCUMENTS, model_tables, tfce_tables
 from roiqif.outputs.quality import QC_TABLES
 from roiqif.pipeline import resources
 from roiqif.pipeline.batches import EarlierBatches, share_out
@@ -403,7 +403,8 @@ class _Planner:
 
     def _list_tables(self) -> None:
         folders = [measure.folder for measure in self._measures]
-        tables = {"qc": [f"qc/{folder}{name}" for folder in folders for name in QC_TABLES], "tables": [], "placebo": []}
+        tables = {"qc": [f"qc/{folder}{name}" for folder in folders for name in QC_TABLES]}
+        tables |= {"tables": [], "all": [], "placebo": []}
         no_paper = {model.spec.name for model in self._survey.models if not model.fits_paper}
         # Snakemake cannot name a file in a folder that has braces.
         for model in (name for name in self._survey.config.models if not {"{", "}"} & set(name)):
@@ -411,6 +412,7 @@ class _Planner:
             tables["tables"] += [f"{model}/{name}" for name in model_tables(folders, of_tfce, model not in no_paper)]
             if self._survey.config.models[model].compared_with(self._survey.config):
                 tables["tables"] += [f"{model}/{folder}{comparison.TABLE}" for folder in folders]
+            tables["all"] += [f"{model}/{name}" for name in DOCUMENTS]
             tables["placebo"] += [f"{model}/{folder}{placebo.TABLE}" for folder in folders]
         if self._survey.config.individuals:
             tables["tables"] += [f"{FOLDER}/{folder}{name}" for folder in folders for name in individuals.TABLES]

@@ -20,7 +20,8 @@ class Individuals:
     control: Array  # a mask of the controls
     covariates: Array  # (scans, columns): a basis of Z; zero in the scans that are not encoded
     encoded: Array  # whether the scan has every covariate
-    groups: list[str]  # each scan's group, as the study's page names it
+    column: str  # the one that chose the controls
+    levels: list[str]  # each scan's level in that column; empty for controls, and for all if there are many levels
     notes: list[list[str]]  # remarks for each scan's page. They name no other person
     adjust: str
     warnings: list[Problem]

@@ -23,7 +23,7 @@ _SLICES = 6
 def people_chart(measure: ScoredMeasure) -> Drawing:
     """A column for each scan with a score: group by group, and from the largest deviation down."""
     scores = measure.scores
-    groups = np.array(measure.people.groups)
+    groups = np.array(measure.groups)
     order = np.lexsort([-scores.deviation, groups, measure.people.control])
     order = order[np.isfinite(scores.deviation[order])]
     names = measure.regions.names if len(measure.regions.items) <= _MOST_ROIS_NAMED else ()

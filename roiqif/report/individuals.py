@@ -59,10 +59,14 @@ class ScoredStudy:
         stands_out = np.any([measure.scores.stands_out for measure in self.measures], axis=0)
         return {path: rows for path, rows in self.others.items() if stands_out[rows].any()}
 
+    @property
+    def _adjusted_for(self) -> str:
+        return self.study.info.display.renamed(self.people.adjust)
+
     def section(self) -> dict[str, Any]:
         """What `individuals_section.html` shows."""
         return {
-            "adjust": self.people.adjust,
+            "adjust": self._adjusted_for,
             "most_pages": MOST_PAGES if len(self.others) > MOST_PAGES else None,
             "warnings": [str(warning) for measure in self.measures for warning in measure.warnings],
             "measures": list(map(self._overview, self.measures)),
@@ -76,7 +80,7 @@ class ScoredStudy:
             {
                 "id": self.study.info.ids[row],
                 "page": page_of.get(row),
-                "group": self.people.groups[row],
+                "group": measure.groups[row],
                 "deviation": scores.deviation[row],
                 "p": scores.p[row],
                 "flagged": scores.flagged[row],
@@ -103,7 +107,7 @@ class ScoredStudy:
             "person.html",
             remark=info.remark,
             subject=info.scans[rows[0]].subject,
-            adjust=self.people.adjust,
+            adjust=self._adjusted_for,
             sections=[self._scan(m, row) for row in rows for m in range(len(self.measures))],
             warnings=self._warnings(rows),
         )
@@ -190,7 +194,7 @@ def _flagged_shares(measure: ScoredMeasure) -> dict[str, list[tuple[int, int]]]:
     p = np.column_stack([scores.p, scores.p_fwer])
     firsts: dict[str, dict[str, int]] = defaultdict(dict)
     for row in np.flatnonzero(np.isfinite(scores.p)).tolist():
-        firsts[measure.people.groups[row]].setdefault(measure.info.study.scans[row].key[0], row)
+        firsts[measure.groups[row]].setdefault(measure.info.study.scans[row].key[0], row)
     shares = {}
     for group in sorted(firsts):
         own = p[list(firsts[group].values())]

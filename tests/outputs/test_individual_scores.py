@@ -4,7 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from in_process import make_tables
+from in_process import make_results, make_tables
 from studies import Patients, Visits, atlas_volume, nifti
 
 
@@ -98,3 +98,13 @@ def test_the_folders_name_is_reserved_only_beside_the_key(patients):
     assert "Rename the model" in patients.error()
     patients.configure(individuals=None)
     assert len(patients.read().models) == 1
+
+
+def test_the_pages_use_the_users_words(patients):
+    group = {"name": "Diagnosis", "levels": {"patient": "<ALS>"}}
+    patients.configure(display={"group": group, "age": {"name": "age at the scan"}})
+    make_results(patients.root, "all")
+    index, person = (patients.files()[name].decode() for name in ("index.html", "individuals/people/024.html"))
+    assert "diagnosis: &lt;ALS&gt;" in index
+    assert "group: patient" not in index
+    assert "predict from age at the scan." in person

@@ -47,7 +47,7 @@ def test_targets_and_reruns(study):
     study.configure(models=models)
     assert "extract" not in rules_run(study.snakemake("tables"))
     assert not [name for name in study.files() if name.endswith(OF_PAGES)]
-    output = study.snakemake("results/index.html")
+    output = study.snakemake("results/m/tables.docx", "results/index.html")
     assert sorted(rules_run(output)) == [
         "documents",
         "pages",

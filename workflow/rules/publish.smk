@@ -55,6 +55,7 @@ rule publish_report:
         STUDY.publishes("all", after=["tables", "qc"]),
     output:
         update(report(ALL_RESULTS, category="Study")),
+        [update(report(f"results/{name}", category=f"Model {Path(name).parts[0]}")) for name in STUDY.tables("all")],
         RECEIPTS["all"],
     log:
         "logs/publish/report.log",

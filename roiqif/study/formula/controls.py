@@ -42,8 +42,9 @@ def build_individuals(
         problems.warn(f"{KEY}, subject {listing(ids)}", cause, remedy, ids)
         for row in rows:
             notes[row].append(cause)
-    groups = _groups(next(iter(controls)), scans, control)
-    return Individuals(control, covariates, encoded, groups, notes, adjust or "", problems.warnings)
+    column = next(iter(controls))
+    levels = _levels(column, scans, control)
+    return Individuals(control, covariates, encoded, column, levels, notes, adjust or "", problems.warnings)
 
 
 def _choose_controls(controls: Mapping[str, list[str]], scans: Scans, problems: Problems) -> Array:
@@ -119,14 +120,14 @@ def _unlike_controls(model: Model, control: Array) -> dict[tuple[str, str], list
     return found
 
 
-def _groups(column: str, scans: Scans, control: Array) -> list[str]:
-    """Each scan's group: "controls"; else its level of `column`, if that has few levels; else "others"."""
+def _levels(column: str, scans: Scans, control: Array) -> list[str]:
+    """Each scan's level of `column`. It is empty for the controls, and for everyone if there are many levels."""
     cells = scans.cells(column, range(len(control)))
     key = scans.spellings.key(column)
     names: dict[str | float, str] = {}
     for cell, is_control in zip(cells, control, strict=True):
         if not is_control and not text.is_missing(cell):
-            names.setdefault(key(cell), f"{column}: {hidden(cell)}")
+            names.setdefault(key(cell), hidden(cell))
     if len(names) > _MOST_GROUPS:
         names = {}
-    return ["controls" if own else names.get(key(cell), "others") for cell, own in zip(cells, control, strict=True)]
+    return ["" if own else names.get(key(cell), "") for cell, own in zip(cells, control, strict=True)]
