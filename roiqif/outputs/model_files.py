@@ -16,6 +16,7 @@ from roiqif.outputs.tsv import write_tsv
 from roiqif.records.results import RoiFit
 from roiqif.sources.regions import Regions
 
+QC_TABLES = ("roi_means.tsv", "rois.tsv", "subjects.tsv", "warnings.tsv")  # in qc/, beside the models' folders
 SUMMARY = "summary.tsv"
 DOCUMENTS = ("tables.docx", "tables.xlsx")  # they come with the pages
 _MEASURE_TABLES = (

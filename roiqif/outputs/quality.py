@@ -18,7 +18,6 @@ from roiqif.sources.regions import Regions
 from roiqif.study.scans.groupings import Groupings
 from roiqif.study.scans.scans import kinship_of
 
-QC_TABLES = ("roi_means.tsv", "rois.tsv", "subjects.tsv", "warnings.tsv")
 _MEAN_COLUMNS = ("subject", "roi", "name", "mean", "voxels", "coverage", "used", "visit")
 
 

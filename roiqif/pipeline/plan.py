@@ -13,8 +13,7 @@ import numpy as np
 
 from roiqif.outputs import comparison, individuals, placebo
 from roiqif.outputs.display import Display
-from roiqif.outputs.model_files import DOCUMENTS, model_tables, tfce_tables
-from roiqif.outputs.quality import QC_TABLES
+from roiqif.outputs.model_files import DOCUMENTS, QC_TABLES, model_tables, tfce_tables
 from roiqif.pipeline import resources
 from roiqif.pipeline.batches import EarlierBatches, share_out
 from roiqif.pipeline.cache import Cache

@@ -13,9 +13,9 @@ from roiqif.outputs.collated import Collated, analysed_sample
 from roiqif.outputs.curve_terms import is_curve_coefficient
 from roiqif.outputs.file_names import page_names
 from roiqif.outputs.info import StudyInfo
-from roiqif.outputs.model_files import DOCUMENTS, SUMMARY, linked_above, model_tables, tfce_tables
+from roiqif.outputs.model_files import DOCUMENTS, QC_TABLES, SUMMARY, linked_above, model_tables, tfce_tables
 from roiqif.outputs.model_warnings import beside, warnings_after_fitting
-from roiqif.outputs.quality import QC_TABLES, Quality
+from roiqif.outputs.quality import Quality
 from roiqif.outputs.table2 import Table2
 from roiqif.records.cautions import sentences
 from roiqif.records.numbers import counted, head_count, same_counts
