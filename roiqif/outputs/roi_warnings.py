@@ -19,7 +19,7 @@ _OF_SKEW = {
     ),
     Flag.SKEWED_AND_UNEQUAL: (
         ", and their spread changes with {}. A difference in spread alone can then pass for a finding.",
-        "Use test: broad, and trust only findings with a corrected p of 0.005 or less.",
+        "Trust only findings with a corrected p of 0.005 or less.",
     ),
 }
 
