@@ -83,7 +83,7 @@ def _distances(quality: Quality) -> Drawing:
     caption = (
         f"The {len(shown)} {info.study.row}s farthest from the mean, of {len(known):,}. "
         "Half of all lie in the grey band. "
-    ) + ("Diamonds mark outliers, which stay in unless you exclude them." if outlying.any() else "None is an outlier.")
+    ) + ("Diamonds mark outliers, which stay in unless you exclude them." if outlying.any() else "There is no outlier.")
     return Drawing(axes.figure, "distances", f"Dot plot of the {info.study.row}s' distances from the mean.", caption)
 
 

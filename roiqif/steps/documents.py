@@ -14,7 +14,7 @@ from roiqif.records.results import RoiFit
 from roiqif.records.storage import Shelf, load
 from roiqif.report.manuscript import other_tables
 from roiqif.report.manuscript.excel import write_excel
-from roiqif.report.manuscript.names import Names
+from roiqif.report.manuscript.names import TableWords
 from roiqif.report.manuscript.passages import passages
 from roiqif.report.manuscript.results import ResultsTable
 from roiqif.report.manuscript.table import PrintedTable
@@ -31,7 +31,7 @@ def run(infos: list[Path], screens: list[Path], results: Path, base: list[Path],
     of_coefficients: list[PrintedTable] = []
     of_means = []
     for index, (info, path, measure) in enumerate(zip(measure_infos, screens, collated.measures, strict=True)):
-        names = Names(info, measure.model)
+        names = TableWords(info, measure.model)
         screen = load(path, Screen)
         analysed = _analysed(results, index, len(measure.rois))
         for hypothesis in measure.hypotheses:

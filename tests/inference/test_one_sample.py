@@ -76,7 +76,7 @@ def test_a_study_with_its_pages_tfce_and_placebo(study):
     study.set_model(formula=1, adjust="age", tfce="skeleton")
     output = make_results(study.root, "all", "placebo")
     assert f"Hook: The mean change is {y.mean():.2f} above zero (95% CI" in output
-    assert "change differs from zero in 1 of 2 ROIs" in output
+    assert "The mean change is above zero in 1 of 2 tracts" in output
     assert set(study.result("m/clusters.tsv").covariate) == {"Intercept"}
     assert study.result("m/placebo.tsv").ci_low.item() < 0.05
     assert list(study.result("m/table2_adjusted.tsv"))[3:6] == ["Intercept estimate", "Intercept SE (×100)", "p_fwer"]

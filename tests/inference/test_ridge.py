@@ -34,7 +34,7 @@ def test_the_statistic_and_its_tail_equal_the_formulas(monkeypatch, n, m, q, lar
     _, unit_rows, r2 = voxel_effects(baseline, Centred(with_a_constant_point))
     ridge = Ridge.of(baseline, unit_rows)
     drawn = signflip.Signs(signs, np.arange(n))
-    (statistic,), _ = signflip.flipped_statistics(baseline, drawn, [ridge.columns], unit_rows, r2)
+    (statistic,), _ = signflip.flipped_statistics(baseline, drawn, [ridge.columns], unit_rows, r2, False)
     expected, tail = literal.ridge_qif(y, a, z, signs)
     assert_allclose(statistic, expected, rtol=1e-5)  # the points are held in single precision
     assert_allclose(np.exp(ridge.log_tail(statistic)), tail, rtol=1e-4)
@@ -62,7 +62,7 @@ def test_only_p_and_p_qif_depend_on_the_test():
 
 def test_an_unknown_test_is_refused():
     y, table, _ = sample()
-    with pytest.raises(roiqif.FitError, match="test must be broad or even"):
+    with pytest.raises(roiqif.FitError, match="test must be broad or focal"):
         roiqif.fit_roi(y, table, "lapses", test="wide")
 
 

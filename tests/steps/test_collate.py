@@ -15,7 +15,7 @@ def test_one_strong_effect_among_400_rois(study):
     lapses = iter(study.table.lapses)
     study.save_maps(lambda v: nifti((v + 0.03 * next(lapses) * (labels == 123)).astype(np.float32)))
     study.save_atlas(nifti(labels))
-    study.configure(atlas={"image": "atlas.nii.gz"}, models={"m": {"formula": "lapses"}})
+    study.configure(atlas={"image": "atlas.nii.gz"}, models={"m": {"formula": "lapses", "paper": False}})
     make_tables(study.root)
     tests = study.result("m/tests.tsv").set_index("roi")
     assert tests.p.notna().sum() == 400

@@ -49,7 +49,7 @@ def test_sets_are_recognised_by_their_make_up(table, formula, adjust, column, be
     ("table", "formula", "adjust"),
     [
         (in_sets(8, 64), "group", "stratum"),  # sites, however well balanced
-        (in_sets(6, 24), "group", "stratum"),  # only four of them
+        (in_sets(4, 16), "group", "stratum"),  # only four of them
         (PAIRS.assign(group=np.resize(list("aaabbbba"), 48)), "group", "stratum"),  # small sites, mixed as by chance
         (PAIRS, "bmi", "stratum"),
         (PAIRS.assign(age=PAIRS.block + 40), "group", "age"),  # matched for age, which is still a measurement

@@ -54,7 +54,7 @@ def test_a_study_of_release_0_2_0_reruns_with_its_cache_in_place(tmp_path):
     stored = CHECKOUT / "tests/data/release_0.2.0"
     study = shutil.copytree(stored, tmp_path / "study")
     snakemake(study, "tables")
-    assert files_in(study / "results").keys() == files_in(stored / "results").keys()
+    assert files_in(study / "results").keys() >= files_in(stored / "results").keys()
     assert [path.name for path in (study / "work").iterdir()] == [WORK.name]
     for name in ("m/estimates.tsv", "other/estimates.tsv"):
         old, new = read_result(stored, name), read_result(study, name)
@@ -74,4 +74,4 @@ def test_a_study_of_release_0_3_0_reruns_with_its_profile_and_cache(tmp_path):
         old, new = read_result(stored, name), read_result(study, name)
         assert list(new)[: old.shape[1]] == list(old)
         numbers = old.select_dtypes("number").columns.drop("note", errors="ignore")
-        assert_allclose(new[numbers], old[numbers], rtol=1e-8)
+        assert_allclose(new[numbers], old[numbers], rtol=1e-8, atol=1e-20)  # with no df, Q is 0 but for rounding

@@ -128,4 +128,4 @@ def test_every_rule_waits_for_all_that_its_jobs_read(study):
     drawn = {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", graph) if {a, b} <= names.keys()}
     jobs = [Job.read(study.root, name) for name in names.values()]
     assert drawn == {(path.name, job.name) for job in jobs for path in job.inputs if path.is_relative_to(WORK)}
-    assert len({job.rule for job in jobs}) == 17
+    assert len({job.rule for job in jobs}) == 18

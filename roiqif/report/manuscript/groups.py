@@ -9,7 +9,7 @@ import numpy as np
 from roiqif._linalg import Array
 from roiqif.inference.design import Hypothesis
 from roiqif.qc.screening import RoiScreen
-from roiqif.report.manuscript.names import Names
+from roiqif.report.manuscript.names import TableWords
 from roiqif.report.manuscript.table import Cell, Heading, Number
 from roiqif.study.formula.model import Model
 
@@ -37,7 +37,7 @@ class DescribedGroup:
         return [Cell.of("{}", Number.fixed(len(values))), spread]
 
 
-def compared_groups(names: Names, hypothesis: Hypothesis) -> list[DescribedGroup]:
+def compared_groups(names: TableWords, hypothesis: Hypothesis) -> list[DescribedGroup]:
     """The combinations of the levels of a hypothesis's categories. Without any, that is everyone."""
     model = names.model
     splits = []

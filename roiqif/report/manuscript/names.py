@@ -21,7 +21,7 @@ _NAME_TERMS = (Flag.CONDITIONAL, Flag.WITHOUT_INTERACTION, Flag.BENDS)
 
 
 @dataclass(frozen=True)
-class Names:
+class TableWords:
     info: MeasureInfo
     model: Model
 

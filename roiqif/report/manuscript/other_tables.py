@@ -11,7 +11,7 @@ from roiqif.outputs.participants import Participants, Summary
 from roiqif.outputs.table2 import Line, Table2
 from roiqif.qc.screening import Screen
 from roiqif.records.results import LEAD
-from roiqif.report.manuscript.names import Names
+from roiqif.report.manuscript.names import TableWords
 from roiqif.report.manuscript.results import ROI, about_places, corrected_cell, estimate_cell, estimate_column
 from roiqif.report.manuscript.table import Cell, Heading, Number, PrintedTable
 
@@ -32,7 +32,7 @@ def _summary_cell(summary: Summary) -> Cell:
     return Cell(summary.text, tuple(Number(*each) for each in summary.statistics))
 
 
-def coefficient_tables(names: Names, results: ModelResults) -> Iterator[PrintedTable]:
+def coefficient_tables(names: TableWords, results: ModelResults) -> Iterator[PrintedTable]:
     """The adjusted Table 2, cut to the page's width. Its tests are in the results."""
     table = Table2.adjusted(results)
     titles = list(map(names.term, table.terms))
@@ -58,14 +58,14 @@ def coefficient_tables(names: Names, results: ModelResults) -> Iterator[PrintedT
         )
 
 
-def _line_labels(names: Names, line: Line) -> list[Cell]:
+def _line_labels(names: TableWords, line: Line) -> list[Cell]:
     shared = [caution for meaning in names.model.design.meanings.values() for caution in meaning.cautions]
     notes = names.notes(each for estimate in line.coefficients for each in estimate.cautions if each not in shared)
     points = Cell.of("{}", Number.fixed(line.points)) if line.method == LEAD else Cell()
     return [Cell(line.region, repeats=line.method != LEAD), points, Cell(line.method, notes=notes)]
 
 
-def joint_table(names: Names, collated: Collated) -> PrintedTable:
+def joint_table(names: TableWords, collated: Collated) -> PrintedTable:
     columns = [ROI]
     for hypothesis in collated.measures[0].hypotheses:
         columns += [Heading(title, names.term(hypothesis.name)) for title in ("p", "Corrected p")]
@@ -82,7 +82,7 @@ def joint_table(names: Names, collated: Collated) -> PrintedTable:
     return PrintedTable("Joint tests", f"Joint tests of {', '.join(measures)}{names.adjustment}.", columns, rows, notes)
 
 
-def comparison_tables(names: Names, own: ModelResults, base: ModelResults) -> Iterator[PrintedTable]:
+def comparison_tables(names: TableWords, own: ModelResults, base: ModelResults) -> Iterator[PrintedTable]:
     """Yields the table that compares two models in the terms that both have, if they share any."""
     shown = {line.term for line in shown_lines(own.rois[0].fit.lines(LEAD))}
     rows = []
@@ -105,7 +105,7 @@ def _model_cells(one: OneModel) -> list[Cell]:
     return [Cell.of("{}", Number.fixed(one.n)), estimate_cell(one.line, one.test), corrected_cell(one.test)]
 
 
-def means_table(names: Names, results: ModelResults, screen: Screen) -> PrintedTable:
+def means_table(names: TableWords, results: ModelResults, screen: Screen) -> PrintedTable:
     """A row for each of the model's scans, and a column for each ROI."""
     study = names.info.study
     has_visits = study.row == "scan"

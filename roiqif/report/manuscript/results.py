@@ -16,7 +16,7 @@ from roiqif.records.cautions import Flag, flagged
 from roiqif.records.numbers import counted, p_equals
 from roiqif.records.results import Estimate, HypothesisTest
 from roiqif.report.manuscript.groups import DescribedGroup, compared_groups
-from roiqif.report.manuscript.names import Names
+from roiqif.report.manuscript.names import TableWords
 from roiqif.report.manuscript.table import Cell, Heading, Number, PrintedTable
 from roiqif.report.summary import reported, varies_with_place
 
@@ -51,13 +51,13 @@ def corrected_cell(test: HypothesisTest) -> Cell:
     return Cell.of("{}", Number.p(test.p_fwer, test.floor), bold=test.found)
 
 
-def about_places(names: Names) -> list[str]:
+def about_places(names: TableWords) -> list[str]:
     return [text for name, text in _PLACES.items() if name in names.model.locations]
 
 
 @dataclass(frozen=True)
 class ResultsTable:
-    names: Names
+    names: TableWords
     results: ModelResults
     hypothesis: Hypothesis
     screen: Screen
