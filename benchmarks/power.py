@@ -31,7 +31,7 @@ from .calibration.trial import Trial, seed_from
 
 PERMUTATIONS = 999
 PLANTED_TRACTS = 4
-METHODS = ("mean, Holm", "ROI mean", "mean, closed", "broad", "broad, closed", "even", "voxel maximum")
+METHODS = ("mean, Holm", "ROI mean", "mean, closed", "broad", "broad, closed", "focal", "voxel maximum")
 # For each SD of the covariate, in between-subject SDs. Each takes s, and a random centre.
 SHAPES: dict[str, Callable[[Matrix, float], Matrix]] = {
     "at one spot": lambda s, centre: 1.0 * np.exp(-0.5 * ((s - centre) / 0.02) ** 2),
@@ -59,19 +59,19 @@ class Effect:
         seed = seed_from(rng)
         trials = {
             test: Trial(sample.table, self.formula, self.adjust, seed, permutations=PERMUTATIONS, test=test)
-            for test in ("broad", "even")
+            for test in ("broad", "focal")
         }
         broad = _draws(trials["broad"], sample.rois)
         # The mean is that of the values which the other tests see, analysed as an ROI of one point.
-        means = [_roi_mean(trials["even"], roi) for roi in sample.rois]
-        of_means = _draws(trials["even"], means)
+        means = [_roi_mean(trials["focal"], roi) for roi in sample.rois]
+        of_means = _draws(trials["focal"], means)
         return {
-            "mean, Holm": _by_holm([_usual_p(trials["even"], column) for column in means]),
+            "mean, Holm": _by_holm([_usual_p(trials["focal"], column) for column in means]),
             "ROI mean": _count([draws.largest_t for draws in of_means]),
             "mean, closed": _count([draws.score for draws in of_means], closed_p),
             "broad": _count([draws.score for draws in broad]),
             "broad, closed": _count([draws.score for draws in broad], closed_p),
-            "even": _count([draws.score for draws in _draws(trials["even"], sample.rois)]),
+            "focal": _count([draws.score for draws in _draws(trials["focal"], sample.rois)]),
             "voxel maximum": _count([draws.largest_t for draws in broad]),
         }
 
@@ -179,7 +179,7 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
     with ProcessPoolExecutor(args.cores) as pool:
-        for effects, against in ((REAL, "ROI mean"), (PLANTED, "even")):
+        for effects, against in ((REAL, "ROI mean"), (PLANTED, "focal")):
             found = list(pool.map(partial(counts, data=args.data, draws=args.draws), effects))
             print(markdown([summary(*pair, args.data, against) for pair in zip(effects, found, strict=True)]))
             ratios = pd.DataFrame([table.mean() / table[against].mean() for table in found])

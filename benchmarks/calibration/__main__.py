@@ -27,18 +27,14 @@ from . import (
 )
 
 TABLES = single_scans.TABLES | related_scans.TABLES | whole_papers.TABLES | enhanced_maps.TABLES | pooled_sites.TABLES
-TABLES |= hard_designs.TABLES | affected_rois.TABLES
-TABLES |= global_means.TABLES
-TABLES |= lesioned_maps.TABLES
-TABLES |= one_sample.TABLES
+TABLES |= hard_designs.TABLES | affected_rois.TABLES | global_means.TABLES | lesioned_maps.TABLES | one_sample.TABLES
 RATES = ("p", "family-wise", "closed", "overall", "joint", "joint, family-wise", "pairwise", "p_fwer_all")
 AIMS = dict.fromkeys(RATES, (2.5, 7.5)) | {
     "coverage": (93, 98),
     "d over the truth": (95, 105),
     "coverage of d": (93, 97),
 }
-AIMS |= pooled_sites.AIMS | affected_rois.AIMS
-AIMS |= lesioned_maps.AIMS
+AIMS |= pooled_sites.AIMS | affected_rois.AIMS | lesioned_maps.AIMS
 LEAST_POWER_GAIN = -3
 
 
@@ -62,7 +58,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--draws", type=int, default=1000)
-    parser.add_argument("--test", choices=("broad", "even"), default="broad")
+    parser.add_argument("--test", choices=("broad", "focal"), default="broad")
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
     with ProcessPoolExecutor(args.cores) as pool:

@@ -69,7 +69,7 @@ def small(fine: Maps, _coarse: Maps) -> None:
     measures = {f"M{k}": {"images": str(fine.folder / f"{{later{k}}}.nii.gz")} for k in range(4)}
     visits = {"id_column": "quartet", "visit_column": "id", "images": str(fine.folder / "{id}.nii.gz")}
     variants: dict[str, Callable[[], Usage]] = {
-        "tables, test: even": lambda: snakemake(fine.study(29, test="even"), "tables"),
+        "tables, test: focal": lambda: snakemake(fine.study(29, test="focal"), "tables"),
         "tables, four measures": lambda: snakemake(fine.study(29, measures=measures), "tables"),
         "tables, 120 subjects": lambda: snakemake(fine.study(120), "tables"),
         "tables, 120 scans of 30": lambda: snakemake(fine.study(120, **visits), "tables"),

@@ -85,7 +85,7 @@ def draw_design(rng: Generator) -> DrawnDesign:
         "gaps": _pick(rng, [False, True]),
     }
     rois = _pick(rng, [4, 6, 10, 20])
-    test = _pick(rng, ["broad", "even"])
+    test = _pick(rng, ["broad", "focal"])
     description = {
         "data": source,
         "subjects": n,
