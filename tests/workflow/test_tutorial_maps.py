@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 
-from manual import blocks
+from manual import blocks, is_quoted_from
 from studies import BIN, CHECKOUT, read_result
 from web_pages import Page
 
@@ -23,3 +23,11 @@ def test_the_tutorial_ends_with_its_sentence(tmp_path):
     assert len(read_result(study, "lapses/tests.tsv").query("p_fwer < 0.05")) == 3
     (sentence,) = re.findall(r"(?m)^> (.*)", text)
     assert sentence in Page(next(study.glob("results/lapses/rois/*Temporal_band_L.html"))).text
+
+    table2 = read_result(study, "lapses/table2_adjusted.tsv").query("method == 'robust'").set_index("region")
+    for roi in ("Rising tract R", "Temporal band L"):
+        points, *numbers = table2.loc[roi, ["points", "lapses estimate (×100)", "lapses SE (×100)", "p_fwer"]]
+        cells = [roi, str(int(points)), *(f"{number:.4f}".replace("-", "−") for number in numbers)]
+        assert f"| {' | '.join(cells)} |" in text
+    (shown,) = blocks("docs/running.md", "text")  # the guide to running shows the same run
+    assert is_quoted_from(shown[shown.index("Model lapses") :], output)
