@@ -20,7 +20,7 @@ PROFILES = {
     "MS, FA": ("ms_visits", "fa"),
     "spine, area": ("spine_sites", "area"),
 }
-SOUND = ("as it is", "a strong group effect", "sites that differ")
+SOUND = ("as it is", "a strong group effect", "sites that differ", "a small sample")
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,9 @@ def made_hard(sample: Sample, kind: str, rng: np.random.Generator) -> Sample:
     n = len(sample.table)
     if kind == SOUND[0]:
         return sample
+    if kind == SOUND[3]:
+        people = rng.permutation(sample.table.id.unique())[: rng.integers(12, 40)]
+        return sample.rows(np.flatnonzero(sample.table.id.isin(people)))
     level = np.arange(n) * (2 if kind == SOUND[1] else rng.integers(2, max(3, n // 4))) // n
     size, start = rng.uniform(2, 4) * rng.choice([-1, 1]), rng.choice([0, 0.5, 0.75])
     shift, gain = rng.normal(size=n)[level], 1 + 0.05 * rng.normal(size=n)[level]

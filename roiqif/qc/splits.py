@@ -74,6 +74,17 @@ def mirroring_explains(ahead: Array, behind: Array, smaller: Array) -> bool:
     return after < _LEFT_OVER * before or in_shape < _LEFT_OVER_IN_SHAPE * (before - after + in_shape)
 
 
+def mirroring_matters(ahead: Array, behind: Array, smaller: Array) -> bool:
+    """Whether mirroring one set would move the sets' difference by more than the error of a comparison of two halves.
+
+    A flat profile tilts one way in some people, and the other way in the rest. That looks mirrored, but is slight.
+    """
+    asymmetry = ahead - behind
+    move = (asymmetry[smaller].mean(axis=0) - asymmetry[~smaller].mean(axis=0)) / 2
+    variance = (ahead.var(axis=0) + behind.var(axis=0)) / 2
+    return bool(np.square(move).sum() > 4 * variance.sum() / len(ahead))
+
+
 def _difference(one: Array, other: Array) -> float:
     """The squared distance between two sets' means, less what noise adds to it."""
     noise = sum(rows.var(axis=0, ddof=1).sum() / len(rows) for rows in (one, other))

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
 
 from roiqif._linalg import Array
 from roiqif._problems import Problem, listing
 from roiqif.inference.missing import RoiData
 from roiqif.qc.likeness import Sketch
-from roiqif.qc.splits import are_opposed, mirrored_set, mirroring_explains, spaced, unlike_set
+from roiqif.qc.splits import are_opposed, mirrored_set, mirroring_explains, mirroring_matters, spaced, unlike_set
 from roiqif.qc.thumbnails import CUTS
 from roiqif.sources.regions import Region
 from roiqif.study.scans.groupings import Groupings
@@ -78,7 +77,9 @@ class Comparison:
             asymmetry = ahead - behind
             self._asymmetries.append(_RoiArray(region, rows, asymmetry.astype(np.float32)))
             smaller = mirrored_set(asymmetry, self._rois)
-            if smaller is not None and mirroring_explains(ahead, behind, smaller):
+            if smaller is not None and all(
+                check(ahead, behind, smaller) for check in (mirroring_matters, mirroring_explains)
+            ):
                 self._mirrored.append(_RoiArray(region, rows, _among_all(rows, smaller)))
         # A strong effect can change a smooth profile's whole shape, so only maps are judged by theirs.
         elif not self._ordered and sample.shape[1] >= _LEAST_POINTS and (smaller := unlike_set(sample)) is not None:
@@ -183,6 +184,8 @@ def asymmetries(batches: Iterable[tuple[Array, Array]], shape: tuple[int, ...], 
 
 def with_columns(sets: TwoSets, groupings: Groupings) -> Problem:
     """The sets' warning, which also names the columns that separate them best: by level, or at some value."""
+    from scipy.special import chdtrc  # imported late, since only a study with two sets gets here
+
     rows = sets.smaller | sets.larger
     inside = sets.smaller[rows]
     n = len(inside)
@@ -213,6 +216,8 @@ def with_columns(sets: TwoSets, groupings: Groupings) -> Problem:
 
 
 def _entropy(hits: Array | int, total: Array | int) -> Array:
+    from scipy.special import xlogy
+
     return xlogy(total, total) - xlogy(hits, hits) - xlogy(total - hits, total - hits)
 
 

@@ -26,7 +26,7 @@ def test_three_makers_of_scanners_as_three_sites(tmp_path, shared, capsys, monke
         subjects.to_csv(site / "subjects.csv", index=False)
         nodes[nodes.subjectID.isin(subjects.subjectID)].to_csv(site / "nodes.csv", index=False)
         (site / "config/config.yaml").write_text(yaml.safe_dump(config))
-        make_tables(site)
+        assert "two sets" not in make_tables(site)  # at C2 the area is flat, and tilts either way by chance
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(blocks(PAGE, "sh")[0])[1:]) == 0
     assert is_quoted_from(quotations(PAGE)[0], capsys.readouterr().out)
