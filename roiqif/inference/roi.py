@@ -25,7 +25,8 @@ from roiqif.inference.regression import Baseline
 from roiqif.inference.signflip import Signs, draw_signs
 from roiqif.inference.significance import run_tests, voxel_effects
 from roiqif.inference.skew import about_symmetry
-from roiqif.inference.spread import about_skew_with_spread, spread_ratio, spread_terms, spread_weights
+from roiqif.inference.spread import about_skew_with_spread, spread_ratio, spread_weights
+from roiqif.inference.spread_terms import spread_terms
 from roiqif.inference.untestable import about_constant_level, rules_out_test, why_unfitted
 from roiqif.inference.whitening import Whitening
 from roiqif.records.cautions import Caution, Cautions, Flag

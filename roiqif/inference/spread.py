@@ -7,7 +7,6 @@ from scipy.special import fdtrc
 
 from roiqif._linalg import Array, column_basis, row_squares, total
 from roiqif.inference.centring import Centred
-from roiqif.inference.design import Hypothesis, Side
 from roiqif.inference.regression import Baseline
 from roiqif.records.cautions import Caution, Flag
 
@@ -17,38 +16,6 @@ _SYMMETRIC = 0.5  # values with less skewness than this count as symmetric
 _POINTS_SAMPLED = 200
 # A row whose residuals are under this share of the largest is fitted exactly, and its weight would swamp the rest.
 _EXACT_FIT = 1e-12
-_LEAST_LEVEL = 8  # the subjects or families that a level needs to get a spread of its own
-_HARMLESS_SMALL_LEVELS = 2  # so few small levels add little noise, which the shrinkage of the weights takes out
-
-
-def spread_terms(hypothesis: Hypothesis, clusters: Array) -> Array:
-    """The columns (n, columns) that may predict a row's spread: A and Z, without Z's small levels.
-
-    `clusters` (n,) has each row's cluster. The two members of a matched pair have residuals of the same size, so a
-    spread for each pair would fit noise perfectly.
-    """
-    about = set(hypothesis.about)
-    held = [
-        side.values if about >= set(side.factors) else _without_small_levels(side, clusters) for side in hypothesis.held
-    ]
-    return np.hstack([*held, hypothesis.side.values])
-
-
-def _without_small_levels(side: Side, clusters: Array) -> Array:
-    """The side's columns (n, columns), with the rows of small levels set to the average of the other rows.
-
-    The result therefore does not depend on which level is the reference.
-    """
-    levels = side.level_numbers()
-    count = clusters.max() + 1
-    clusters_by_level = np.bincount(np.unique(levels * count + clusters) // count)
-    is_small = clusters_by_level < _LEAST_LEVEL
-    if is_small.sum() <= _HARMLESS_SMALL_LEVELS:
-        return side.values
-    if is_small.all():
-        return side.values[:, :0]
-    in_small = is_small[levels]
-    return np.where(in_small[:, None], side.values[~in_small].mean(axis=0), side.values)
 
 
 def spread_weights(baseline: Baseline, y: Centred, design: Array) -> Array:

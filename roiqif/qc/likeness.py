@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammaincc
 
 from roiqif._linalg import Array, row_squares
 from roiqif._problems import Problem
@@ -81,6 +80,8 @@ def counted_twice(sketch: Array, scans: Sequence[Scan], groupings: Groupings) ->
 
 def _confirmed(sketch: Array, ranks: Array, families: Array, modelled: Array) -> Iterator[tuple[int, Array]]:
     """The groupings whose groups are alike, each with the pairs of rows, (2, pairs), that chain its groups."""
+    from scipy.special import gammaincc  # imported late, since most jobs that load this module never get here
+
     order = np.argsort(ranks, axis=1, kind="stable")
     ranked = np.take_along_axis(ranks, order, axis=1)
     n = ranks.shape[1]

@@ -9,7 +9,8 @@ from referee import model_of, people
 from roiqif.inference.centring import Centred
 from roiqif.inference.clusters import Kinship
 from roiqif.inference.regression import Baseline
-from roiqif.inference.spread import spread_terms, spread_weights
+from roiqif.inference.spread import spread_weights
+from roiqif.inference.spread_terms import spread_terms
 
 
 @pytest.mark.parametrize(("skewed", "capped"), [(False, False), (True, True)])

@@ -1,7 +1,7 @@
 """Finds models that leave too few subjects for the model of the spread."""
 
 from roiqif._problems import Problems
-from roiqif.inference.spread import spread_terms
+from roiqif.inference.spread_terms import spread_terms
 from roiqif.study.config.yaml_text import as_setting
 from roiqif.study.formula.review.draft import ModelDraft
 
