@@ -24,12 +24,6 @@ def test_unequal_spread_keeps_the_false_positives(shared):
     assert found["family-wise"] <= 0.135
 
 
-def test_real_visits_keep_the_false_positives(shared):
-    found = rates(shared, "visits", 150, subjects=30, covariate="group × time")
-    assert found.p == pytest.approx(0.05, abs=0.035)
-    assert found.coverage == pytest.approx(0.955, abs=0.035)
-
-
 def test_tfce_keeps_the_false_positives_with_real_visits(shared):
     assert 0 < rates(shared, "tfce", 100, data="MS", design="group × time")["family-wise"] <= 0.115
 

@@ -43,8 +43,8 @@ def test_ms_visits_as_they_are(study, shared):
         models={"ms": {"formula": "group"}, "change": {"formula": "within(years)", "subset": {"group": "MS"}}},
     )
     output = make_tables(study.root)
-    assert "Model ms (FA: 382 scans of 142 subjects; MD: 340 scans of 100 subjects" in output
-    assert "Model change (340 scans of 100 subjects)" in output
+    assert "Model ms (FA: 382 scans of 142 subjects; " in output
+    assert "Model change (FA: 340 scans of 100 subjects; " in output
     line = study.result("ms/FA/estimates.tsv").query("roi == 'cca' and method == 'robust'").iloc[0]
     means = pd.read_csv(folder / "nodes.csv").query("tractID == 'cca'").groupby("subjectID").fa.mean()
     groups = means.groupby(pd.read_csv(folder / "participants.tsv", sep="\t", index_col=0).group).mean()

@@ -1,9 +1,12 @@
 """The results of `snakemake`, for tests that are about the results and not about the workflow."""
 
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
-from roiqif.check import checked
+from roiqif.check import checked, surveyed
+from roiqif.pipeline.cache import Cache, write_settings
+from roiqif.pipeline.plan import plan_study
 from roiqif.pipeline.staging import contents
 from roiqif.steps.running import run_in_order
 
@@ -28,3 +31,12 @@ def make_results(root, *targets):
         for folder in folders:
             shutil.copytree(folder, results, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
         return "\n".join(line for listed in map(contents, folders) for line in (*listed.warnings, *listed.findings))
+
+
+def fill_cache(root, *targets):
+    """Runs a study's first jobs in this process, so that the next `snakemake` has only to publish their files."""
+    survey = surveyed(Path(root))
+    with chdir(root):
+        plan = plan_study(survey, Cache(Path()), {})
+        write_settings(Path(), plan.settings)
+        run_in_order(Path(), plan, [job for target in ("tables", *targets) for job in plan.sources[target]])

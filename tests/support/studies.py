@@ -13,7 +13,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import yaml
-from in_process import make_results
+from in_process import fill_cache, make_results
 
 from roiqif._problems import InputError
 from roiqif.check import checked
@@ -207,6 +207,11 @@ class Study:
 
     def snakemake(self, *arguments, **options):
         return snakemake(self.root, *arguments, **options)
+
+    def first_run(self, *targets):
+        """A run whose jobs are not the test's point. They are done in this process, which is several times quicker."""
+        fill_cache(self.root, *targets)
+        return self.snakemake(*targets)
 
     def result(self, name):
         return read_result(self.root, name)

@@ -92,7 +92,7 @@ def test_adding_a_measure_reads_and_fits_only_that_one(study):
     study.table["group"] = np.resize(["a", "b", "c"], 14)
     study.save_table()
     study.set_model(formula="group", adjust="age", contrasts="pairwise")
-    study.snakemake("tables")
+    study.first_run("tables")
     alone, files = study.result("m/tests.tsv"), study.files()
     assert "m/joint_tests.tsv" not in files
     add_md(study)

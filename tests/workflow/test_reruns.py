@@ -31,7 +31,7 @@ pytestmark = pytest.mark.xdist_group("reruns")  # so that only one worker makes 
 def first_run(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("first"))
     study.write("nodes.csv", study.profiles().to_csv(index=False))
-    study.snakemake()
+    study.first_run("all")
     return study
 
 

@@ -142,7 +142,7 @@ def test_changes_read_few_maps_and_equal_a_fresh_run(tmp_path):
 
 
 def test_a_mistake_shows_on_the_terminal_and_leaves_results_whole(study):
-    study.snakemake("qc")
+    study.first_run("qc")
     before = study.files()
     study.save_maps(lambda v: nifti(v * 1000), only=["004"])
     output = study.snakemake("tables", fails=True)
@@ -201,7 +201,7 @@ def test_stored_results_of_format_1_open_and_newer_ones_are_left_alone(tracts):
     study.write("results/manifest.json", json.dumps({"format": 2, "runs": {}, "files": entries}))
     assert "A newer roiqif" in study.snakemake(fails=True)
     study.write("results/manifest.json", json.dumps({"format": 1, "runs": {"tables": "0"}, "files": entries}))
-    study.snakemake("tables")
+    study.first_run("tables")
     assert "gone/tests.tsv" not in study.files()
     assert (study.root / "subjects.tsv").exists()
 

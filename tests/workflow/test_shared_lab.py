@@ -20,7 +20,7 @@ def add_rules(study, text):
 
 def test_a_second_user_sets_no_time_or_mode_of_the_first_ones_files(tracts, tmp_path):
     """Only a file's owner may do that. The hook refuses it for the files that were there, in every process."""
-    tracts.snakemake("tables")
+    tracts.first_run("tables")
     theirs = {(path.stat().st_ino, path.stat().st_ctime_ns) for path in tracts.root.rglob("*")}
     hook = f"""
 import os, sys
@@ -47,13 +47,13 @@ def test_a_users_rule_makes_a_missing_table_and_remakes_it_during_a_run(tracts):
         tracts, '\nrule mine:\n    input: "source.tsv"\n    output: "subjects.tsv"\n    shell: "cp {input} {output}"\n'
     )
     assert "Error" not in tracts.snakemake("subjects.tsv")
-    tracts.snakemake("tables")
+    tracts.first_run("tables")
 
     tracts.write("source.tsv", "".join((tracts.root / "source.tsv").read_text().splitlines(keepends=True)[:-1]))
     output = tracts.snakemake("subjects.tsv", "tables", fails=True)
     assert "These inputs changed during the run: subjects.tsv" in output
     assert "corrected p " not in output
-    assert "Model m (13 subjects)" in tracts.snakemake("tables")
+    assert "Model m (13 subjects)" in tracts.first_run("tables")
 
     tracts.write("subjects.tsv", "")
     assert "Error: subjects.tsv" in tracts.snakemake("results/m/tests.tsv", fails=True)
@@ -82,7 +82,7 @@ def test_a_models_folder_on_another_file_system(tracts):
     with tempfile.TemporaryDirectory(dir="/dev/shm") as elsewhere:
         assert os.stat(elsewhere).st_dev != tracts.root.stat().st_dev
         (tracts.root / "results/m").symlink_to(elsewhere)
-        tracts.snakemake("tables")
+        tracts.first_run("tables")
         assert len(tracts.result("m/tests.tsv")) == 6
         assert not list(Path(elsewhere).glob(".*"))
     assert f"results/m: It is a link to {elsewhere}, which does not exist" in tracts.snakemake(fails=True)
@@ -98,7 +98,7 @@ def test_a_cluster_job_reads_the_snakefile_and_checks_nothing_anew(tracts):
 
 
 def test_a_job_that_is_rerun_hides_nothing_that_follows(tracts):
-    tracts.snakemake("tables")
+    tracts.first_run("tables")
     add_rules(
         tracts, '\nrule mine:\n    input: "results/m/tests.tsv"\n    output: "mine"\n    shell: "cp {input} {output}"\n'
     )

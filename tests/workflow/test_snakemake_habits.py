@@ -7,6 +7,7 @@ import signal
 import subprocess
 
 import yaml
+from in_process import fill_cache
 from manual import blocks
 from studies import BIN, read_result, rules_run, start_snakemake
 
@@ -20,6 +21,7 @@ rule copy:
 
 def test_a_users_rule_gets_the_current_table(tracts):
     tracts.write("Snakefile", (tracts.root / "Snakefile").read_text() + OWN_RULE.format("results/m/tests.tsv"))
+    fill_cache(tracts.root)
     assert "pages" not in rules_run(tracts.snakemake("mine.tsv"))
     assert "lapses" in (tracts.root / "mine.tsv").read_text()
     tracts.set_model(formula="age")
@@ -106,7 +108,7 @@ def test_a_broken_model_blocks_only_what_needs_it(tracts):
 def test_a_users_handlers_leave_the_findings_in_place(tracts):
     handlers = "\nonstart:\n    print('my start')\n\nonsuccess:\n    print('my end')\n"
     tracts.write("Snakefile", (tracts.root / "Snakefile").read_text() + handlers)
-    assert re.search("my start.*my end.*Over all tracts together", tracts.snakemake("tables"), re.DOTALL)
+    assert re.search("my start.*my end.*Over all tracts together", tracts.first_run("tables"), re.DOTALL)
 
 
 def test_apple_silicon_needs_no_solver_even_without_the_profile(tracts):

@@ -13,7 +13,7 @@ def test_turning_it_on_and_off_refits_no_roi(study):
     nib.save(nifti(sheets.astype(np.uint8)), study.root / "mask.nii")
     study.set_atlas(mask="mask.nii", rois=[1])
     study.set_model(formula="group")
-    study.snakemake("tables")
+    study.first_run("tables")
     without = study.files()
 
     study.set_model(formula="group", tfce="skeleton")
