@@ -290,18 +290,15 @@ class _Planner:
     def _draw(self, model: str, fits: list[list[Path]], saved: dict[str, Any]) -> None:
         """Adds a model's pages and figures. `fits` are those to refit at several κ: each measure's, or none."""
         rois = len(self._sizes.rois)
+        sweeps = []
+        for measure, of_measure in zip(self._measures, fits, strict=False):
+            title = f"Model {model}: refitting {measure.name} at several kappa"
+            job = self._add("sweep", [model, measure.name], title, "sweeps", fits=of_measure, rois=rois)
+            sweeps.append(job["sweeps"])
         parts = resources.page_parts(rois)
         for part in range(1, parts + 1):
-            share = {"part": part, "parts": parts}
-            sweeps = []
-            for measure, of_measure in zip(self._measures, fits, strict=False):
-                labels = [model, measure.name, part]
-                title = "Model {}: refitting {} at several kappa, part {}".format(*labels)
-                sweeps.append(
-                    self._add("sweep", labels, title, "sweeps", fits=of_measure, rois=rois, **share)["sweeps"]
-                )
             title = f"Model {model}: drawing the ROIs' pages, part {part} of {parts}"
-            self._add("pages", [model, part], title, "folder", sweeps=sweeps, **share, **saved)
+            self._add("pages", [model, part], title, "folder", sweeps=sweeps, part=part, parts=parts, **saved)
         self._add("draw_figures", [model], f"Model {model}: drawing the figures", "folder", **saved)
 
     def _placebo(self, model: Model, by_measure: list[Path]) -> None:

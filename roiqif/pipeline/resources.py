@@ -13,6 +13,7 @@ from roiqif._problems import refuse
 from roiqif._shares import share
 from roiqif.pipeline.validate import Survey
 from roiqif.records.placebo import FLIPS, SHUFFLES
+from roiqif.records.results import CLEAREST_ROIS
 from roiqif.records.tfce import BLOCK_DRAWS
 from roiqif.study.formula.model import Model
 
@@ -104,7 +105,7 @@ def require_memory(survey: Survey) -> None:
 
 
 def page_parts(rois: int) -> int:
-    return math.ceil(rois / min(max(16, rois / 8), 200))
+    return math.ceil(rois / min(max(24, rois / 8), 200))
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class Sizes:
         one_fit = self.fit_need(model, self.rois).mem_mb - _BASE_MB
         shuffling = _placebo_seconds(model, self.rois) / placebo_parts(model, self.rois)
         return {
-            "sweep": Need.of(1000 * n * coefficients**2, rois / page_parts(rois) * (0.1 + 1e-3 * n)),
+            "sweep": Need.of(1000 * n * coefficients**2 + largest_roi, 0.01 * rois + CLEAREST_ROIS * (0.1 + 1e-3 * n)),
             "collate": Need.of(tables + 64 * n * rois * self.measures, collating_seconds),
             "draw_figures": Need.of(2**28 + 60 * self.grid_voxels + largest_roi, columns * (10 + rois)),
             "pages": Need.of((64 * n + 2e4) * rois + largest_roi, columns * rois / page_parts(rois)),

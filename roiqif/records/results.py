@@ -3,6 +3,7 @@
 In shapes, q is a hypothesis's number of columns, and m the number of analysed points.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Self
@@ -16,6 +17,7 @@ PAPER_METHODS = ("initial", "proposed")
 METHODS = (*PAPER_METHODS, "mean", "robust", "calibrated")
 LEAD = "robust"  # the estimate to report
 LEVEL = 0.05
+CLEAREST_ROIS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -227,3 +229,9 @@ class KappaSweep:
     kappas: list[int]
     estimates: Array  # (κ values, coefficients), as is `errors`
     errors: Array
+
+
+def clearest_rois(tests_by_roi: Iterable[Iterable[HypothesisTest]]) -> list[int]:
+    """The positions of the few ROIs with the least p, among those that were tested. Their pages get diagnostics."""
+    least = [min((test.p for test in tests if test.p >= 0), default=np.inf) for tests in tests_by_roi]
+    return [i for i in np.argsort(least, kind="stable")[:CLEAREST_ROIS].tolist() if least[i] <= 1]

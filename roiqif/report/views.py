@@ -15,12 +15,10 @@ from roiqif.outputs.collated import ModelResults
 from roiqif.outputs.info import MeasureInfo
 from roiqif.outputs.model_warnings import warnings_after_fitting
 from roiqif.qc.screening import Screen
-from roiqif.records.results import KappaSweep, RoiFit
+from roiqif.records.results import KappaSweep, RoiFit, clearest_rois
 from roiqif.report.brain import Brain
 from roiqif.sources.regions import Regions
 from roiqif.sources.spaces import pieces
-
-_CLEAREST_ROIS = 3
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,7 @@ class MeasureView:
 
     @cached_property
     def clearest_rois(self) -> list[int]:
-        """The positions of the few ROIs with the least p, among those that were tested."""
-        least = [min((test.p for test in roi.fit.tests if test.p >= 0), default=np.inf) for roi in self.results.rois]
-        return [i for i in np.argsort(least, kind="stable")[:_CLEAREST_ROIS].tolist() if least[i] <= 1]
+        return clearest_rois(roi.fit.tests for roi in self.results.rois)
 
 
 class RoiView:

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from roiqif._shares import share
 from roiqif.inference.paper import SweepInput, sweep_kappa
+from roiqif.records.results import RoiFit, clearest_rois
 from roiqif.records.storage import Shelf, save_items
 
 
-def run(fits: list[Path], rois: int, part: int, parts: int, sweeps: Path) -> None:
-    """Refits the ROIs of one part, which are those whose pages the `pages` job of the same number draws."""
+def run(fits: list[Path], rois: int, sweeps: Path) -> None:
+    """Refits only the ROIs whose pages show the result."""
     with Shelf(fits) as shelf:
-        indices = [index for index in share(rois, part, parts) if f"sweep-{index}" in shelf]
-        swept = ((index, sweep_kappa(shelf.get(f"sweep-{index}", SweepInput))) for index in indices)
-        save_items(sweeps, swept)
+        shown = clearest_rois(shelf.get(index, RoiFit).tests for index in range(rois))
+        indices = [index for index in shown if f"sweep-{index}" in shelf]
+        save_items(sweeps, ((index, sweep_kappa(shelf.get(f"sweep-{index}", SweepInput))) for index in indices))

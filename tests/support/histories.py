@@ -1,6 +1,6 @@
 """Plays random histories of a study through `snakemake`, and checks `results/` after every step.
 
-python tests/support/histories.py FIRST_SEED COUNT
+python tests/support/histories.py FIRST_SEED COUNT [ROUNDS]
 """
 
 import os
@@ -303,7 +303,7 @@ def play(seed, fresh, rounds=3):
 
 
 if __name__ == "__main__":
-    first_seed, count = map(int, sys.argv[1:])
+    first_seed, count, *rounds = map(int, sys.argv[1:])
     with tempfile.TemporaryDirectory() as scratch:
         for number in range(first_seed, first_seed + count):
-            print(number, "; ".join(play(number, FreshRuns(scratch))), flush=True)
+            print(number, "; ".join(play(number, FreshRuns(scratch), *rounds)), flush=True)

@@ -96,6 +96,12 @@ def test_pages_are_whole_in_themselves(demo):
         assert not re.search(r"\bnan\b|\bNone\b", page.text)
 
 
+def test_the_three_clearest_rois_have_the_estimate_against_kappa(demo):
+    with_chart = [path for path in demo.glob("results/lapses/rois/*") if "against κ." in path.read_text()]
+    names = {path.stem.partition("_")[2].replace("_", " ") for path in with_chart}
+    assert names == {truth.GRADIENT, truth.UNIFORM, truth.FOCAL}
+
+
 def test_the_adjusted_table_2_recovers_the_planted_slope(demo):
     table = read_result(demo, "lapses/table2_adjusted.tsv")
     slope, error = "lapses:s estimate (×100)", "lapses:s SE (×100)"
@@ -183,7 +189,6 @@ def test_reused_figures_carry_nothing_over(demo, tmp_path, monkeypatch):
         name: demo / paths if isinstance(paths, str) else [demo / path for path in paths]
         for name, paths in job.files.items()
     }
-    files["sweeps"] = list((demo / WORK).glob("sweep/lapses-*/sweeps.npz"))
     monkeypatch.setattr(canvas, "_reused_figure", canvas._reused_figure.__wrapped__)
     pages.run(**files, part=2, parts=12, folder=tmp_path / "alone")
     (page,) = (tmp_path / "alone").rglob("*.html")

@@ -1,5 +1,5 @@
 rule sweep:
-    """Refits the model of Guha Niyogi and Zhong at several numbers of eigenfunctions, for one part of the pages."""
+    """Refits the model of Guha Niyogi and Zhong at several numbers of eigenfunctions, for the pages' diagnostics."""
     input:
         STUDY.settings,
         fits=STUDY.made_by("fit"),
