@@ -52,6 +52,29 @@ def mirrored_set(asymmetry: Array, tries: int = 1) -> Array | None:
     return smaller if near > _LEAST_BALANCE * far and are_opposed(asymmetry, smaller) else None
 
 
+def mirrored_in_all(halves: list[Array]) -> Array | None:
+    """A mask of the smaller of two sets that mirror each other in several tracts taken together, or None.
+
+    Each tract's array is (2, scans, points): the first halves, and the second halves reversed. It is NaN in the scans
+    that lack the tract. Only the profiles' shapes count here, so that a few extreme scans cannot hide the sets.
+    """
+    shapes = []
+    for tract in halves:
+        size = np.linalg.norm(tract[0] - tract[1], axis=1, keepdims=True)
+        shapes.append(
+            np.nan_to_num((tract - tract.mean(axis=(0, 2), keepdims=True)) / np.where(size > 0, size, np.inf))
+        )
+    ahead, behind = np.concatenate(shapes, axis=2, dtype=float)
+    smaller = mirrored_set(ahead - behind)
+    if smaller is None or not mirroring_explains(ahead, behind, smaller):
+        return None
+    for tract in halves:
+        has = np.isfinite(tract[0, :, 0])
+        if 0 < smaller[has].sum() < has.sum() and mirroring_matters(tract[0, has], tract[1, has], smaller[has]):
+            return smaller
+    return None
+
+
 def are_opposed(asymmetry: Array, smaller: Array) -> bool:
     """Whether two given sets' means mirror each other."""
     if smaller.all() or not smaller.any():

@@ -10,13 +10,22 @@ from roiqif._linalg import Array
 from roiqif._problems import Problem, listing
 from roiqif.inference.missing import RoiData
 from roiqif.qc.likeness import Sketch
-from roiqif.qc.splits import are_opposed, mirrored_set, mirroring_explains, mirroring_matters, spaced, unlike_set
+from roiqif.qc.splits import (
+    are_opposed,
+    mirrored_in_all,
+    mirrored_set,
+    mirroring_explains,
+    mirroring_matters,
+    spaced,
+    unlike_set,
+)
 from roiqif.qc.thumbnails import CUTS
 from roiqif.sources.regions import Region
 from roiqif.study.scans.groupings import Groupings
 
 _POINTS = 64  # the points that are sampled from an ROI
 _LEAST_POINTS = 10
+_POOLED_POINTS = 12  # from each half of a tract, for the comparison of all tracts together
 _PIXELS = 1000
 _FLIPS = ("left to right", "back to front", "upside down")
 _SAME_SET = 0.5  # two sets are the same if they share over this much of the scans in either
@@ -50,6 +59,7 @@ class Comparison:
         self._ordered = ordered
         self._rois = rois
         self._asymmetries: list[_RoiArray] = []
+        self._halves: list[Array] = []
         self._mean_profiles: list[_RoiArray] = []
         self._mirrored: list[_RoiArray] = []
         self._unlike: list[_RoiArray] = []
@@ -76,6 +86,9 @@ class Comparison:
             ahead, behind = curves[:, paired[half]], curves[:, paired[::-1][half]]
             asymmetry = ahead - behind
             self._asymmetries.append(_RoiArray(region, rows, asymmetry.astype(np.float32)))
+            pooled = spaced(len(half), _POOLED_POINTS)
+            self._halves.append(np.full((2, len(rows), len(pooled)), np.nan, np.float32))
+            self._halves[-1][:, rows] = ahead[:, pooled], behind[:, pooled]
             smaller = mirrored_set(asymmetry, self._rois)
             if smaller is not None and all(
                 check(ahead, behind, smaller) for check in (mirroring_matters, mirroring_explains)
@@ -108,9 +121,21 @@ class Comparison:
                 found.append(self._two_sets(cause, remedy, smaller, rows & ~smaller, []))
         return found
 
+    def _mirrored_together(self) -> list[_RoiArray]:
+        """The tracts that are reversed in one set, where none shows that by itself."""
+        if len(self._halves) < 2:
+            return []
+        has_any = np.any([array.rows for array in self._asymmetries], axis=0)
+        smaller = mirrored_in_all([halves[:, has_any] for halves in self._halves])
+        if smaller is None:
+            return []
+        smaller = _among_all(has_any, smaller)
+        opposed = [array for array in self._asymmetries if are_opposed(array.values, smaller[array.rows])]
+        return [replace(array, values=smaller & array.rows) for array in opposed]
+
     def _reversed(self) -> list[TwoSets]:
         found = []
-        for arrays in _agreeing(self._mirrored):
+        for arrays in _agreeing(self._mirrored or self._mirrored_together()):
             smaller, larger = _voted_sets(arrays)
             # Once the sets are known, their means show it in tracts that are too noisy to tell scan by scan.
             sure = {array.region.roi for array in arrays}
