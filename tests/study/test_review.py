@@ -167,6 +167,12 @@ def test_too_few_scans_for_the_weights_are_warned_of_until_a_remedy_is_followed(
     assert model_of(table, "bmi", "age + site").warnings == ()
 
 
+def test_a_curve_through_too_few_scans_is_advised_to_be_a_line():
+    table = people(16)
+    assert any("Fit a straight line" in each.remedy for each in model_of(table, "bs(age, df=3)", "bmi").warnings)
+    assert model_of(table, "age", "bmi").warnings == ()
+
+
 def test_a_group_of_four_beside_many_is_warned_of_until_it_has_ten():
     def warnings(patients):
         return model_of(people(26).assign(group=np.where(np.arange(26) < patients, "b", "a")), "group").warnings

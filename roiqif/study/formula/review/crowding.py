@@ -20,7 +20,10 @@ def warn_of_noisy_weights(draft: ModelDraft, where: str, problems: Problems) -> 
             continue
         cause = f"The test of {hypothesis.name} weights the scans by their spread, but {scans:,} scans are too few to "
         cause += f"learn that for {columns:,} coefficients. False findings can be twice as common as they should be."
-        remedy = f"Write {as_setting('variance', 'equal')}, unless you expect the spread to differ much with "
-        remedy += f"{hypothesis.name}. If you do, use fewer groups or covariates: each coefficient needs "
-        remedy += f"{_LEAST_SCANS_PER_COLUMN} scans."
+        needed = f"each coefficient needs {_LEAST_SCANS_PER_COLUMN} scans."
+        if hypothesis.meaning.curve:  # the few scans at a curve's ends mislead the test without the weights too
+            remedy = f"Fit a straight line in place of the curve: {needed}"
+        else:
+            remedy = f"Write {as_setting('variance', 'equal')}, unless you expect the spread to differ much with "
+            remedy += f"{hypothesis.name}. If you do, use fewer groups or covariates: {needed}"
         problems.warn(where, cause, remedy, hypotheses=[hypothesis.name])
