@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from referee import model_of
 from scipy.stats import binomtest
 
-from roiqif.inference import placebo, spread
+from roiqif.inference import placebo, spread_terms
 from roiqif.inference.missing import clean
 from roiqif.inference.roi import Response
 from roiqif.records.placebo import PlaceboCount
@@ -35,7 +35,7 @@ def people(n, **columns):
 @pytest.mark.parametrize("corrected", [True, False])
 def test_it_flags_matched_pairs_only_while_the_variance_model_takes_their_levels(monkeypatch, corrected):
     if not corrected:
-        monkeypatch.setattr(spread, "_LEAST_LEVEL", 0)
+        monkeypatch.setattr(spread_terms, "_LEAST_LEVEL", 0)
     table = people(40, match=[f"m{i // 2}" for i in range(40)])
     (count,) = counts(table, noise(40, 8, np.random.default_rng(0)), "group", "match")
     assert (count.shuffles, count.too_high, count.with_signs) == (100, not corrected, False)

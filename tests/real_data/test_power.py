@@ -8,11 +8,11 @@ from benchmarks.calibration.real_data import ms_first_visits
 from benchmarks.calibration.trial import Trial
 
 
-def test_broad_finds_more_of_a_real_effect_than_even(shared):
+def test_broad_finds_more_of_a_real_effect_than_focal(shared):
     (effect,) = (effect for effect in power.REAL if effect.name == "spine: sex, AP diameter")
     found = power.counts(effect, shared, 20).mean()
     assert found["broad"] >= 0.9 * found["ROI mean"] > 1
-    assert found["broad"] > found["even"]
+    assert found["broad"] > found["focal"]
 
 
 def test_the_benchmarks_roi_mean_is_that_of_the_right_scans(shared):
