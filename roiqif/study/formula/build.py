@@ -156,7 +156,7 @@ def _encode_model(
     draft = replace(draft, design=replace(design, contrasts=contrasts))
     design = review(draft, where, model_problems)
     if spec.options.variance == "modelled":
-        warn_of_noisy_weights(draft, where, model_problems)
+        warn_of_noisy_weights(replace(draft, design=design), where, model_problems)
     # For an asymmetry, the global mean is a covariate like any other.
     if GLOBAL_MEAN in encoder.covariates and not spec.asymmetry:
         design = relative_to_global_mean(design)
