@@ -15,6 +15,8 @@ _ROUNDS = 8
 _EVIDENCE = 3  # the log of the likelihood ratio of two mirrored sets to one
 _LEAST_BALANCE = 0.6  # the least ratio of the two sets' distances from symmetry
 _OPPOSED = -0.5  # two sets' means mirror each other if their cosine is below this
+_LEAST_EXPLAINED = 0.15
+_CENTRED = 0.003  # a squared mean, as a share of what chance alone would give
 _LEFT_OVER = 0.2
 _LEFT_OVER_IN_SHAPE = 0.02
 _OWN_SHAPE = 0.6  # the least correlation between two scans of one set
@@ -24,6 +26,11 @@ _OTHER_SHAPE = 0.3  # the most correlation across the sets, as a share of that w
 def spaced(count: int, most: int) -> Array:
     """At most so many of `count` positions, evenly spread."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def is_centred(values: Array) -> bool:
+    """Whether each point's mean over the scans was removed, as in z scores. That leaves no anatomy to compare."""
+    return bool(len(values) * np.square(values.mean(axis=0)).sum() < _CENTRED * values.var(axis=0).sum())
 
 
 def mirrored_set(asymmetry: Array, tries: int = 1) -> Array | None:
@@ -101,11 +108,13 @@ def mirroring_matters(ahead: Array, behind: Array, smaller: Array) -> bool:
     """Whether mirroring one set would move the sets' difference by more than the error of a comparison of two halves.
 
     A flat profile tilts one way in some people, and the other way in the rest. That looks mirrored, but is slight.
+    Where the anatomy is symmetric, noise always has some mirrored split, but it explains little of the asymmetry.
     """
     asymmetry = ahead - behind
     move = (asymmetry[smaller].mean(axis=0) - asymmetry[~smaller].mean(axis=0)) / 2
     variance = (ahead.var(axis=0) + behind.var(axis=0)) / 2
-    return bool(np.square(move).sum() > 4 * variance.sum() / len(ahead))
+    least = max(4 * variance.sum() / len(ahead), _LEAST_EXPLAINED * np.square(asymmetry).sum() / len(ahead))
+    return bool(np.square(move).sum() > least)
 
 
 def _difference(one: Array, other: Array) -> float:

@@ -12,6 +12,7 @@ from roiqif.inference.missing import RoiData
 from roiqif.qc.likeness import Sketch
 from roiqif.qc.splits import (
     are_opposed,
+    is_centred,
     mirrored_in_all,
     mirrored_set,
     mirroring_explains,
@@ -85,6 +86,8 @@ class Comparison:
             half = spaced(len(paired) // 2, _POINTS // 2)
             ahead, behind = curves[:, paired[half]], curves[:, paired[::-1][half]]
             asymmetry = ahead - behind
+            if is_centred(asymmetry):
+                return
             self._asymmetries.append(_RoiArray(region, rows, asymmetry.astype(np.float32)))
             pooled = spaced(len(half), _POOLED_POINTS)
             self._halves.append(np.full((2, len(rows), len(pooled)), np.nan, np.float32))

@@ -5,9 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from in_process import make_tables
+from scipy.stats import zscore
 from studies import SHAPE, Study, nifti
 
 from roiqif.check import checked
+from roiqif.inference.missing import clean
+from roiqif.qc.two_sets import Comparison
+from roiqif.sources.regions import Region
 
 N = 18
 BATCH = np.arange(N) % 5 < 2
@@ -58,6 +62,17 @@ def test_reversed_profiles_in_check_and_in_a_run(batches):
     batches.configure(exclude=None)
     save_profiles(batches, Arc=curves(), Fan=curves(1))
     assert batches.read().warnings == ""
+
+
+@pytest.mark.parametrize("kind", ["flat", "z scores"])
+def test_profiles_without_an_anatomy_fall_into_no_sets(kind):
+    for seed in range(10):
+        values = np.random.default_rng(seed).standard_normal((50, 90))
+        if kind == "z scores":
+            values = zscore(values.cumsum(axis=1))
+        comparison = Comparison([str(row) for row in range(50)], True, 1)
+        comparison.add(Region("1", "Arc", np.arange(90)), values, np.isfinite(values), clean(values, "data", 0.5))
+        assert comparison.sets() == []
 
 
 def test_a_date_separates_the_sets_and_an_edit_of_it_screens_nothing(batches):

@@ -8,7 +8,8 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-VALUES = np.random.default_rng(8).uniform(0.3, 0.6, (2, 14, 18)).round(5)  # by tract, subject and node
+ANATOMY = np.linspace(0.3, 0.6, 18)
+VALUES = (ANATOMY + np.random.default_rng(8).uniform(0, 0.1, (2, 14, 18))).round(5)  # by tract, subject and node
 
 
 def long(ids, values=VALUES[0], **constant):
