@@ -150,7 +150,6 @@ REAL = [
     Effect("Wager: prefrontal activity", wager_grey_matter, 22, "rvlpfc"),
     Effect("Wager: prefrontal activity, smaller ROIs", _wager_in_thirds, 22, "rvlpfc"),
     Effect("Wager: the task", wager_grey_matter, 24, "1"),
-    Effect("ALS: age, FA", als, 40, "age", "class"),
 ]
 PLANTED = [Effect(f"ALS: planted {shape}", als, 30, "v", change=partial(_plant, shape)) for shape in SHAPES]
 
@@ -183,7 +182,7 @@ def main() -> None:
             found = list(pool.map(partial(counts, data=args.data, draws=args.draws), effects))
             print(markdown([summary(*pair, args.data, against) for pair in zip(effects, found, strict=True)]))
             ratios = pd.DataFrame([table.mean() / table[against].mean() for table in found])
-            print(f"Relative to {against}:\n{ratios.agg(['mean', 'median', 'min']).round(2)}\n", flush=True)
+            print(f"Relative to {against}:\n{ratios.agg(['mean', 'median', 'min']).round(2).to_string()}\n", flush=True)
 
 
 if __name__ == "__main__":
