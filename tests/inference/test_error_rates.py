@@ -61,12 +61,14 @@ def family_wise_rate(name, studies, effect=0):
     return found / studies
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_about_one_study_in_twenty_has_a_false_finding(name):
     three_standard_errors = 3 * np.sqrt(0.05 * 0.95 / STUDIES)
     assert family_wise_rate(name, STUDIES) == pytest.approx(0.05, abs=three_standard_errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_large_effect_is_found(name):
     assert family_wise_rate(name, 20, effect=3) >= 0.9

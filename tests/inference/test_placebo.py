@@ -59,6 +59,7 @@ def visits():
     return table.assign(score=np.random.default_rng(0).normal(size=30)[ids])
 
 
+@pytest.mark.slow
 def test_signs_are_added_where_the_visits_decide_the_covariate():
     found = counts(visits(), noise(70, 2, np.random.default_rng(1)), "case + score + within(visit)")
     assert [count.with_signs for count in found] == [True, False, True]

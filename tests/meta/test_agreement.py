@@ -10,7 +10,7 @@ from studies import Study
 
 from roiqif.cli import main
 
-pytestmark = pytest.mark.xdist_group("meta agreement")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("meta agreement")]
 
 
 def run_site(root, shift=0, age_factor=1, last_node=29, **settings):

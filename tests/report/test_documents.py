@@ -21,6 +21,8 @@ from roiqif.report.manuscript.table import Cell, Heading, Number, PrintedTable
 from roiqif.report.manuscript.word import write_word
 from roiqif.steps.running import run_in_order
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("documents")]
+
 MODELS = {
     "two": {"formula": "group", "adjust": "age", "paper": True},
     "again": {"like": "two", "adjust": "lapses"},
