@@ -14,7 +14,7 @@ from typing import Any
 from roiqif._files import remove, replacing
 from roiqif._problems import refuse
 from roiqif.pipeline.jobs import Job
-from roiqif.pipeline.paths import MANIFEST_COPY, MESSAGES, RECEIPTS, RUN, SETTINGS, WORK
+from roiqif.pipeline.paths import MANIFEST_COPY, MESSAGES, RECEIPTS, REPLACED, RUN, SETTINGS, WORK
 
 _MARKER = ".made-by-roiqif.json"
 _UNFINISHED = re.compile(r"\.(?P<job>(.*-)?[0-9a-f]{16}(\.\d+)?)\.\d+\.partial")
@@ -111,7 +111,7 @@ def _remove_earlier_caches(root: Path) -> None:
 
 def remove_cache(root: Path) -> None:
     prune(root, ())
-    for path in (*RECEIPTS.values(), MESSAGES, MANIFEST_COPY, RUN / "results.lock"):
+    for path in (*RECEIPTS.values(), MESSAGES, MANIFEST_COPY, REPLACED, RUN / "results.lock"):
         (root / path).unlink(missing_ok=True)
     _remove_if_empty(*(root / WORK).glob("*"), root / WORK)
 

@@ -32,10 +32,10 @@ def read_manifest(path: Path) -> Manifest | None:
     raise refuse(path, "A newer roiqif wrote these results.", "Upgrade roiqif, or move results/ away.")
 
 
-def write_manifest(root: Path, files: Manifest) -> None:
+def write_manifest(root: Path, files: Manifest, paths: tuple[Path, ...] = (MANIFEST_COPY, MANIFEST)) -> None:
     """Writes the manifest, and a copy in the cache for when `results/` is restored or loses its own."""
     record = {"format": FORMAT, "runs": {}, "files": {name: vars(entry) for name, entry in sorted(files.items())}}
-    for path in (MANIFEST_COPY, MANIFEST):
+    for path in paths:
         with replacing(root / path) as partial:
             partial.write_text(json.dumps(record, indent=1), "utf-8")
 

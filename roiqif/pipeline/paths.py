@@ -9,6 +9,7 @@ SETTINGS = Path(".snakemake/roiqif")  # what the jobs are told. A dry run writes
 RUN = WORK / "run"
 MESSAGES = RUN / "messages.txt"  # the jobs' messages, which are repeated when the run ends
 MANIFEST_COPY = RUN / "manifest.json"
+REPLACED = RUN / "replaced.json"  # the files that were last replaced in results/
 
 # What each publishing job left in results/, by the name that the manifest gives its target.
 RECEIPTS = {target: RUN / f"published-{target}.json" for target in ("qc", "tables", "all", "figures", "placebo")}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from roiqif._files import remove, replacing
 from roiqif.pipeline.manifest import MANIFEST, Entry, Manifest, merged, read_manifest, recorded, write_manifest
-from roiqif.pipeline.paths import MESSAGES, RECEIPTS
+from roiqif.pipeline.paths import MESSAGES, RECEIPTS, REPLACED
 from roiqif.pipeline.staging import Contents, checksum, contents
 
 NOTICE = "MIXED-RESULTS.txt"
@@ -91,6 +91,7 @@ class Published:
                 self._post(_CUT_SHORT)
             known = merged(old, new)
             write_manifest(self._root, known)
+            self._note_replaced({name: known[name] for name in changed})
             for name in (*outdated, *changed):
                 self._clear(name, known[name])
             for name in changed:
@@ -151,6 +152,13 @@ class Published:
         still_true = {file for folder in current for file in contents(folder).sha256.items()}
         return [name for name in others if (name, checksum(self._folder / name)) not in still_true]
 
+    def _note_replaced(self, files: Manifest) -> None:
+        """Records our versions of these files. Snakemake puts them back if a job fails after it has published."""
+        ours = [name for name in files if (self._folder / name).is_file() and not self._is_users(name, files[name])]
+        if ours:
+            versions = {name: Entry(files[name].target, [checksum(self._folder / name)]) for name in ours}
+            write_manifest(self._root, versions, (REPLACED,))
+
     def _incoming(self, name: str) -> Path:
         """A file's temporary path. It is beside the final one, since a folder may be a link to another file system."""
         path = self._folder / name
@@ -176,7 +184,9 @@ class Published:
     def _is_users(self, name: str, entry: Entry) -> bool:
         """Whether the user wrote or edited the file. An empty one, as a full disk leaves, has nothing to lose."""
         path = self._folder / name
-        return path.exists() and path.stat().st_size > 0 and checksum(path) not in entry.sha256
+        if not path.exists() or not path.stat().st_size or (sha := checksum(path)) in entry.sha256:
+            return False
+        return sha not in (read_manifest(self._root / REPLACED) or {}).get(name, entry).sha256
 
     def _clear(self, name: str, entry: Entry) -> None:
         if self._is_users(name, entry):

@@ -107,3 +107,11 @@ def test_pages_stay_only_while_their_numbers_do(tmp_path):
     assert shown(tmp_path) == flat(OLD)
     publish(tmp_path, NEW, "qc", "tables")
     assert shown(tmp_path) == flat(NEW, "qc", "tables")
+
+
+def test_a_file_that_snakemake_put_back_is_not_taken_for_an_edit(tmp_path):
+    publish(tmp_path, OLD)
+    publish(tmp_path, NEW)
+    (tmp_path / "results/qc/rois.tsv").write_text(OLD["qc"]["qc/rois.tsv"])
+    publish(tmp_path, NEW)
+    assert shown(tmp_path) == flat(NEW)
