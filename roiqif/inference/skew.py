@@ -20,6 +20,8 @@ _SKEWED_T = 0.15  # from this skewness of a point's t on, the flips fall short
 # very sample that gives a false finding.
 _SKEWED_MEAN = 0.1
 _POINTS_SAMPLED = 1000
+_POINTS_COMPARED = 100
+_SHARED_VARIANCE = 0.6  # the mean squared correlation of two points
 
 
 def needs_shuffles(hypothesis: Hypothesis, baseline: Baseline, unit_rows: Array) -> bool:
@@ -27,7 +29,14 @@ def needs_shuffles(hypothesis: Hypothesis, baseline: Baseline, unit_rows: Array)
 
     A one-sample test never is, since its column of ones is the same in any order. `about_symmetry` warns instead.
     """
-    return not hypothesis.against_zero and t_is_skewed(baseline.basis, unit_rows)
+    return not hypothesis.against_zero and t_is_skewed(baseline.basis, unit_rows) and not _move_as_one(unit_rows)
+
+
+def _move_as_one(unit_rows: Array) -> bool:
+    """Whether the points are so alike that their largest t is nearly one test. Then shuffles would only cost power."""
+    sampled = unit_rows[:: 1 + len(unit_rows) // _POINTS_COMPARED].astype(float)
+    sampled = sampled[sampled.any(axis=1)]
+    return bool(len(sampled) and np.square(sampled @ sampled.T).mean() > _SHARED_VARIANCE)
 
 
 def about_symmetry(hypothesis: Hypothesis, baseline: Baseline, y: Centred) -> list[Caution]:

@@ -1,5 +1,7 @@
 """The threshold for single points, when the values and the covariate are both skewed."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from roiqif.inference.clusters import Kinship
 from roiqif.inference.enhancement import Enhancer, Flippable
 from roiqif.inference.regression import Baseline
 from roiqif.inference.significance import voxel_effects
-from roiqif.inference.skew import raised_to, t_is_skewed
+from roiqif.inference.skew import needs_shuffles, raised_to, t_is_skewed
 
 NORMAL = np.random.default_rng(0).normal(size=(50, 600))
 SIGNS = signflip.draw_signs(50, 1999, 0)
@@ -36,6 +38,14 @@ def shuffled_t(y, draws):
 def test_shuffles_are_needed_only_if_both_are_skewed(y, smaller, needed):
     baseline, unit_rows, _ = prepared(y, smaller)
     assert t_is_skewed(baseline.basis, unit_rows) == needed
+
+
+@pytest.mark.parametrize(("common", "needed"), [(0.3, True), (0.95, False)])
+def test_points_that_move_as_one_keep_the_power_of_the_flips(common, needed):
+    level = stats.norm.ppf((np.arange(50) * 7 % 50 + 0.5) / 50)[:, None]
+    baseline, unit_rows, _ = prepared(np.exp(common**0.5 * level + (1 - common) ** 0.5 * NORMAL), 10)
+    assert t_is_skewed(baseline.basis, unit_rows)
+    assert needs_shuffles(SimpleNamespace(against_zero=False), baseline, unit_rows) == needed
 
 
 def test_draws_keep_their_order_and_are_never_lowered():
