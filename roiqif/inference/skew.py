@@ -34,8 +34,7 @@ def needs_shuffles(hypothesis: Hypothesis, baseline: Baseline, unit_rows: Array)
 
 def _move_as_one(unit_rows: Array) -> bool:
     """Whether the points are so alike that their largest t is nearly one test. Then shuffles would only cost power."""
-    sampled = unit_rows[:: 1 + len(unit_rows) // _POINTS_COMPARED].astype(float)
-    sampled = sampled[sampled.any(axis=1)]
+    sampled = _varying_sample(unit_rows, _POINTS_COMPARED)
     return bool(len(sampled) and np.square(sampled @ sampled.T).mean() > _SHARED_VARIANCE)
 
 
@@ -55,8 +54,7 @@ def t_is_skewed(tested: Array, unit_rows: Array, limit: float = _SKEWED_T) -> bo
     `tested` is an orthonormal basis of Ã, of shape (n, q). `unit_rows` is (m, n): each point's residuals, of length 1.
     """
     n = len(tested)
-    sampled = unit_rows[:: 1 + len(unit_rows) // _POINTS_SAMPLED].astype(float)
-    sampled = sampled[sampled.any(axis=1)]
+    sampled = _varying_sample(unit_rows, _POINTS_SAMPLED)
     if not len(sampled):
         return False
     squared_skewness = n * np.square(np.einsum("ij,ij,ij->i", sampled, sampled, sampled)).mean()
@@ -64,6 +62,12 @@ def t_is_skewed(tested: Array, unit_rows: Array, limit: float = _SKEWED_T) -> bo
     # The size of the covariate's third moments, which is the same in every basis of Ã.
     squared_third_moments = sum(np.square((tested * column[:, None]).T @ tested).sum() for column in tested.T)
     return (squared_skewness - by_chance) * squared_third_moments / tested.shape[1] > limit**2
+
+
+def _varying_sample(unit_rows: Array, most: int) -> Array:
+    """At most so many points' residuals, evenly spread, without those that are all zero."""
+    sampled = unit_rows[:: 1 + len(unit_rows) // most].astype(float)
+    return sampled[sampled.any(axis=1)]
 
 
 def raised_to(flipped: Array, shuffled: Array) -> Array:
